@@ -1,0 +1,23 @@
+"""The largest inputs that are accepted. Each is checked before anything large is allocated."""
+
+DOCUMENT_BYTES = 256 * 2**20
+NESTING = 32
+
+TYPES = 1_000_000
+RESOURCES = 2_000
+OBJECTIVES = 200
+ACTIONS = 100_000
+"""Of one type."""
+MODEL_CELLS = 50_000_000
+"""Types × actions × (objectives + resources), and the like: the size of a problem's tables."""
+DURATION_VALUES = 2_000_000
+"""Of one distribution that is drawn from a table, which is any but the geometric."""
+
+HORIZON = 10**12
+DURATION = 10**12
+SMALLEST_NUMBER = 1e-30
+"""Of a capacity or a KPI target."""
+LARGEST_NUMBER = 1e30
+
+COPIES = 1_000_000
+HOLD = 10_000
