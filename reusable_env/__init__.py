@@ -1,0 +1,33 @@
+"""A Gymnasium environment for allocating reusable resources, with its problems and bounds."""
+
+from reusable_env.bounds import SteadyState, solve_lp_s
+from reusable_env.envs import ReusableEnv, ReusableVectorEnv
+from reusable_env.errors import ReusableError
+from reusable_env.problems import (
+    AssortmentProblem,
+    Briefing,
+    CustomProblem,
+    Problem,
+    ReplayProblem,
+    TableProblem,
+    save_problem,
+)
+from reusable_env.scenarios import SCENARIOS, load_problem, scenario
+
+__all__ = [
+    "SCENARIOS",
+    "AssortmentProblem",
+    "Briefing",
+    "CustomProblem",
+    "Problem",
+    "ReplayProblem",
+    "ReusableEnv",
+    "ReusableError",
+    "ReusableVectorEnv",
+    "SteadyState",
+    "TableProblem",
+    "load_problem",
+    "save_problem",
+    "scenario",
+    "solve_lp_s",
+]

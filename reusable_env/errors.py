@@ -5,7 +5,7 @@ from __future__ import annotations
 import difflib
 import importlib.util
 from collections.abc import Iterable
-from numbers import Integral
+from numbers import Integral, Real
 
 _MOST_LISTED = 16
 
@@ -41,6 +41,13 @@ def check_whole(what: str, value: object, low: int, high: int) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
         raise ReusableError(f"{what} is {value!r}. Give a whole number from {low:,} to {high:,}.")
     return int(value)
+
+
+def check_number(what: str, value: object, low: float, high: float) -> float:
+    """Return ``value`` as a float, refusing all but numbers from ``low`` to ``high``."""
+    if isinstance(value, bool) or not isinstance(value, Real) or not low <= float(value) <= high:
+        raise ReusableError(f"{what} is {value!r}. Give a number from {low:g} to {high:g}.")
+    return float(value)
 
 
 def require_extra(module: str, extra: str, purpose: str) -> None:

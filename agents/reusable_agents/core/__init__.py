@@ -1,0 +1,1 @@
+"""What all agents stand on: the protocol, compiled plans, and running one episode."""

@@ -1,0 +1,175 @@
+"""One agent, one problem, one seed."""
+
+from __future__ import annotations
+
+import time
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numba.core import event
+
+from reusable_agents.core.compiled import CompiledAgent
+from reusable_agents.core.protocol import Agent, Progress
+from reusable_env import Problem, ReplayProblem, ReusableEnv, ReusableError
+from reusable_env.envs.options import episode_length
+from reusable_env.errors import check_choice, check_whole
+from reusable_env.simulator.batch import new_tally
+from reusable_env.simulator.jit import Floats, Ints
+from reusable_env.simulator.state import FATES, SERVED, Tally
+
+_CURVE_POINTS = 100
+_REPORT_EVERY = 5_000
+
+
+class AgentError(RuntimeError):
+    """An agent raised, or gave an action outside the action space. Its error is the cause."""
+
+    def __init__(self, message: str, seed: int, step: int) -> None:
+        super().__init__(message, seed, step)
+        self.message, self.seed, self.step = message, seed, step
+
+    def __str__(self) -> str:
+        return f"seed {self.seed}, step {self.step}: {self.message}"
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """What one episode earned. All but the curve and the time leave out the warm-up.
+
+    Attributes:
+        objective: The smallest of ``objectives``.
+        objectives: Each objective's mean reward a step, divided by its target.
+        totals: Each objective's raw total.
+        utilisation: Each resource's mean occupancy, as a share of its capacity.
+        fates: ``served``, ``declined`` (something had room), ``no_room`` and ``walked_away``
+            (an offer led to nothing), each with one count a type.
+        steps: (points,) up to about 200 step counts, spread evenly and geometrically.
+        curve: (points, objectives) the totals, divided by their targets, after those steps.
+        seconds: The agent's time, planning included and compiling left out. For a compiled run
+            this includes the simulator's.
+    """
+
+    objective: float
+    objectives: dict[str, float]
+    totals: dict[str, float]
+    utilisation: dict[str, float]
+    fates: dict[str, Ints]
+    steps: Ints
+    curve: Floats
+    seconds: float
+
+    @property
+    def admitted(self) -> int:
+        """How many customers were served."""
+        return int(self.fates[FATES[SERVED]].sum())
+
+
+def no_progress(share: float) -> None:
+    """Ignore progress."""
+
+
+def prepare(agent: Agent, problem: Problem, progress: Progress = no_progress) -> None:
+    """Let an agent that is not online solve or train, unless it has for this problem already.
+
+    For a replayed log it is shown the fitted problem, never the requests.
+    """
+    check_choice("value of knows", agent.knows, ("online", "p", "trained"))
+    known = problem.fitted if isinstance(problem, ReplayProblem) else problem
+    if agent.knows != "online" and vars(agent).get("_prepared_for") != known.fingerprint:
+        agent.prepare(known, progress)
+        vars(agent)["_prepared_for"] = known.fingerprint
+
+
+def play(
+    problem: Problem,
+    agent: Agent,
+    seed: int,
+    horizon: int | None = None,
+    warmup: int = 0,
+    stepped: bool = False,
+    progress: Progress = no_progress,
+) -> Run:
+    """Run a prepared agent for one episode."""
+    horizon = episode_length(problem, horizon)
+    warmup = check_whole("warmup", warmup, 0, horizon - 1)
+    sizes = len(problem.probabilities), len(problem.objectives), len(problem.resources)
+    tally = new_tally(*sizes, _marks(horizon, warmup), warmup)
+    # A subclass that overrides ``act`` means it to be called.
+    compiled = type(agent).act is CompiledAgent.act and not stepped and not agent.env_options
+    runner = _run_compiled if compiled else _run_stepped
+    seconds = runner(problem, agent, seed, horizon, tally, progress)
+    progress(1.0)
+    marks, counted = tally.marks[:-1], horizon - warmup
+    earned = tally.curve[-1] - tally.curve[marks == warmup].sum(axis=0)
+    utilisation = 1 - tally.idle / counted / problem._world.frame.room
+    return Run(
+        objective=float(earned.min() / counted),
+        objectives=dict(zip(problem.objectives, (earned / counted).tolist(), strict=True)),
+        totals=dict(zip(problem.objectives, (earned * problem._targets).tolist(), strict=True)),
+        utilisation=dict(zip(problem.resources, utilisation.clip(0).tolist(), strict=True)),
+        fates=dict(zip(FATES, tally.fates.T, strict=True)),
+        steps=marks,
+        curve=tally.curve,
+        seconds=seconds,
+    )
+
+
+def _marks(horizon: int, warmup: int) -> Ints:
+    shares = np.arange(1, _CURVE_POINTS + 1) / _CURVE_POINTS
+    points = np.concatenate([horizon**shares, horizon * shares, [1, warmup or 1, horizon]])
+    return np.unique(points.round().clip(1, horizon).astype(np.int64))
+
+
+def _run_compiled(
+    problem: Problem, agent: Any, seed: int, horizon: int, tally: Tally, progress: Progress
+) -> float:
+    batch = problem._new_batch(1)
+    batch.tally = tally
+    batch.reset(problem._world, np.ones(1, dtype=np.int8), [seed])
+    compiling: list[float] = []
+    started, step = time.perf_counter(), 0
+    with event.install_timer("numba:compiler_lock", compiling.append):
+        try:
+            agent.reset(problem.briefing, seed)
+            while step < horizon:
+                step = agent._play(problem._world, batch, horizon)
+                progress(step / horizon)
+        except ReusableError:
+            raise
+        except Exception as error:
+            raise AgentError(_describe(error), seed, int(batch.state.clock[0])) from error
+    return time.perf_counter() - started - sum(compiling)
+
+
+def _run_stepped(
+    problem: Problem, agent: Agent, seed: int, horizon: int, tally: Tally, progress: Progress
+) -> float:
+    options = dict(agent.env_options)
+    if agent.knows == "online" and options.get("actions") == "prices":
+        if options.get("reference_prices") is None:
+            raise ReusableError(
+                "The default reference prices are computed from p, which an online agent may not "
+                "know. Add reference_prices to env_options, or set knows = 'p'."
+            )
+    env = ReusableEnv(problem, **{**options, "horizon": horizon})
+    env._engine.batch.tally = tally
+    observation, info = env.reset(seed=seed)
+    seconds, step, reported = 0.0, 0, 0
+    try:
+        agent.reset(problem.briefing, seed)
+        while step < horizon:
+            started = time.perf_counter()
+            action = agent.act(observation, info)
+            seconds += time.perf_counter() - started
+            observation, _, _, _, info = env.step(action)
+            step = info["step"]
+            if step >= reported + _REPORT_EVERY:
+                progress((reported := step) / horizon)
+    except Exception as error:
+        raise AgentError(_describe(error), seed, step) from error
+    return seconds
+
+
+def _describe(error: Exception) -> str:
+    return f"{type(error).__name__}: {error}"

@@ -1,0 +1,16 @@
+"""What an online agent can learn from the arrivals so far."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import NDArray
+
+from reusable_env.simulator.jit import Floats
+from reusable_env.simulator.state import NOBODY
+
+
+def frequencies(history: NDArray[np.int32], types: int, weights: Floats | None = None) -> Floats:
+    """Return p̂: the share of the steps, weighted if asked, at which each type came."""
+    counts = np.bincount(history - NOBODY, weights, minlength=types + 1)
+    shares: Floats = counts[1:] / counts.sum()
+    return shares

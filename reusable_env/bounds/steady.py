@@ -1,0 +1,184 @@
+"""LP-S, the steady-state bound, by column generation. No action is ever listed.
+
+The types are dealt into a few groups. A column is one group's mean response to one price vector,
+as the oracle gives it, and the master LP mixes each group's columns. The response to any prices
+gives a Lagrangian upper bound, which certifies how far the master is from the optimum.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from reusable_env.bounds.master import Master
+from reusable_env.errors import ReusableError
+from reusable_env.problems import Briefing
+from reusable_env.scenarios import ProblemLike, load_problem
+from reusable_env.simulator.jit import Flags, Floats, Ints, entry_point, kernel
+from reusable_env.simulator.state import Menu, Scratch
+
+_GROUPS = 8
+_SMOOTHING = 0.7
+_MOST_ROUNDS = 5_000
+
+
+class Mixture(NamedTuple):
+    """y*: a type answers the price vector of one of its group's columns, by chance."""
+
+    group: Ints  # (J,)
+    column_group: Ints  # (columns,)
+    chance: Floats  # (columns,) what a group's chances leave of 1 is the null action
+    prices: Floats  # (columns, I + R)
+
+
+@dataclass(frozen=True, eq=False)
+class SteadyState:
+    """The solution of LP-S.
+
+    Attributes:
+        value: λ*, the bound on the objective.
+        objective_weights: (I,) the duals φ of the objectives. They sum to 1.
+        resource_prices: (R,) the duals ψ: the rise in λ* from one more unit of capacity.
+        rewards: (I,) each objective's mean reward a step under y*, divided by its target.
+        loads: (R,) each resource's mean occupancy under y*.
+    """
+
+    value: float
+    objective_weights: Floats
+    resource_prices: Floats
+    rewards: Floats
+    loads: Floats
+    _mixture: Mixture = field(repr=False)
+    _briefing: Briefing = field(repr=False)
+
+    def decisions(self, customer: int) -> list[tuple[Any, float]]:
+        """Return y* for one type: each action that it gets, with its chance."""
+        briefing, mixture, split = self._briefing, self._mixture, len(self.rewards)
+        chances: dict[tuple[int, ...], float] = {}
+        group = mixture.group[briefing._checked(customer)]
+        for column in np.flatnonzero(mixture.column_group == group):
+            prices = mixture.prices[column]
+            offer = tuple(
+                briefing._offer(briefing.oracle(customer, prices[:split], prices[split:]))
+            )
+            chances[offer] = chances.get(offer, 0.0) + float(mixture.chance[column])
+        return [(briefing._action(np.array(o)), chance) for o, chance in chances.items() if o]
+
+    @property
+    def _prices(self) -> Floats:
+        return np.concatenate([self.objective_weights, self.resource_prices])
+
+
+def solve_lp_s(problem: ProblemLike) -> SteadyState:
+    """Solve LP-S, to about eight digits."""
+    problem = load_problem(problem)
+    return solve_steady(Population(problem.briefing, problem.probabilities))
+
+
+class Population:
+    """Types with arrival chances, true or estimated, and their mean response to prices.
+
+    With ``fitting``, actions that would not fit even an empty system are left out.
+    """
+
+    def __init__(self, briefing: Briefing, chances: Floats, fitting: bool = False) -> None:
+        self.briefing = briefing
+        types = np.flatnonzero(chances)
+        self.groups = max(1, min(_GROUPS, len(types)))
+        self.group = np.zeros(len(chances), dtype=np.int64)
+        self.group[types] = np.arange(len(types)) % self.groups
+        self._scratch = briefing._new_scratch()
+        room = briefing._frame.room if fitting else np.zeros(0, dtype=np.int64)
+        available = self._scratch.everything.copy()
+        self._arguments = (briefing._menu, types, chances[types], room, available, self._scratch)
+        self._respond = entry_point(_respond, *self._arguments, np.zeros((1, 1)))
+
+    def respond(self, prices: Floats) -> Floats:
+        """Return (groups, I + R): each group's mean rewards and volumes under the oracle."""
+        self._scratch.prices[:] = prices
+        response = np.zeros((self.groups, len(prices)))
+        self._respond(*self._arguments, response)
+        return response
+
+
+def solve_steady(
+    population: Population,
+    tolerance: float = 1e-8,
+    start: Floats | None = None,
+    capacity: Floats | None = None,
+) -> SteadyState:
+    """Solve LP-S for a population, until the bounds are within ``tolerance`` of each other.
+
+    ``start`` is a guess at the prices (φ, ψ), and ``capacity`` replaces the problem's own.
+    """
+    briefing = population.briefing
+    split = len(briefing.objectives)
+    capacity = briefing.capacity if capacity is None else capacity
+    offered = list(np.eye(split, split + len(capacity)))
+    responses = [population.respond(prices) for prices in offered]
+    # In units of `scale` and of capacity the LP is the same whatever units the problem has.
+    totals = np.sum(responses, axis=1)
+    scale = (totals.diagonal() / (totals[:, split:] / capacity).max(axis=1).clip(1)).min()
+    units = np.concatenate([np.full(split, scale or 1.0), capacity])
+    master = Master(split, len(capacity), population.groups)
+    for number, response in enumerate(responses):
+        master.add(response / units, number)
+    best, upper = np.zeros(len(units)), np.inf
+    guess = None if start is None else start * units / (scale or 1.0)
+    for _ in range(_MOST_ROUNDS):
+        value, duals = master.solve()
+        if scale == 0:
+            best[totals.diagonal().argmin()] = 1.0
+        if scale == 0 or upper - value <= tolerance * value:
+            break
+        # Prices near the best so far zigzag less. If they find nothing new, the duals decide.
+        smoothed = duals if upper == np.inf else _SMOOTHING * best + (1 - _SMOOTHING) * duals
+        for trial in (smoothed if guess is None else guess, duals):
+            offered.append(trial * (scale / units))
+            response = population.respond(offered[-1]) / units
+            total = response.sum(axis=0)
+            bound = trial[:split] @ total[:split] + trial[split:] @ (1 - total[split:])
+            if bound < upper:
+                best, upper = trial, bound
+            if master.add(response, len(offered) - 1):
+                break
+        else:
+            break
+        guess = None
+    else:
+        raise ReusableError(
+            f"LP-S did not converge in {_MOST_ROUNDS:,} rounds. If the problem has its own oracle, "
+            "check that it is exact; otherwise use fewer resources."
+        )
+    groups, chances, labels, activity = master.mixture()
+    prices = best * (scale or 1.0) / units
+    return SteadyState(
+        value=float(value * scale),
+        objective_weights=prices[:split],
+        resource_prices=prices[split:],
+        rewards=activity[:split] * units[:split],
+        loads=activity[split:] * capacity,
+        _mixture=Mixture(population.group, groups, chances, np.array(offered)[labels]),
+        _briefing=briefing,
+    )
+
+
+@kernel
+def _respond(
+    menu: Menu,
+    types: Ints,
+    chances: Floats,
+    room: Ints,
+    available: Flags,
+    scratch: Scratch,
+    response: Floats,
+) -> None:
+    group = 0
+    for place in range(len(types)):
+        if len(room):
+            menu.mark(types[place], room, available)
+        size = menu.choose(types[place], available, scratch)
+        menu.add_means(types[place], scratch.offer, size, chances[place], response[group])
+        group = group + 1 if group + 1 < len(response) else 0

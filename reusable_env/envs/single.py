@@ -1,0 +1,127 @@
+"""The Gymnasium environment."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import gymnasium
+import numpy as np
+from numpy.typing import NDArray
+
+from reusable_env.envs.engine import METADATA, Engine, Output
+from reusable_env.problems import Problem
+from reusable_env.scenarios import ProblemLike
+
+
+class ReusableEnv(gymnasium.Env[Any, Any]):
+    """Allocate reusable resources to customers who arrive one at a time.
+
+    At each step, units whose time is up come back and a customer of a random type arrives, or
+    nobody does. The action leads to random rewards, and to amounts held for random durations.
+    docs/environment.md has the fields of the observation and of ``info``.
+
+    Actions:
+        In a table problem ``Discrete``: 0 is the null action and k is the type's k-th action. In
+        an assortment problem ``MultiBinary``: the products to offer, of which the first
+        ``max_offer`` in stock are shown. What has no room is dropped and ``info["blocked"]`` says
+        so. An action outside the space raises.
+
+    Observations:
+        Flat float32 in [−1, 1]: how full each resource is, how far each objective leads the worst,
+        what is feasible, and the customer's mean outcomes.
+
+    Rewards:
+        The rise in the smallest of the objectives' totals, each divided by its target.
+
+    Episodes:
+        They start empty, and are truncated after ``horizon`` steps. A seed fixes the arrivals and
+        the outcome draws, whatever the actions.
+
+    Args:
+        problem: A scenario's name, a problem file's path, or a ``Problem``.
+        render_mode: ``"ansi"`` or ``"rgb_array"``.
+        horizon: The episode's length, by default the problem's.
+        actions: ``"direct"``, or ``"prices"``: a ``Box`` of log-multipliers of the reference
+            prices, which the oracle turns into the best feasible decision.
+        hold: How many steps a price action lasts. Above 1 the customer is not observed.
+        reference_prices: Objective weights φ, then resource prices ψ. By default LP-S's duals.
+        balance: How strongly a price action's and the shaped reward's objective weights lean
+            toward the objective that lags. 0 is not at all, and 1 is gently.
+        reward: ``"objective"``, ``"weighted"``, ``"shaped"`` or ``"vector"``.
+        reward_weights: The objectives' weights in the weighted or the shaped reward.
+        observation: ``"flat"``, or ``"dict"`` for a ``Dict`` of the flat one and the mask.
+        observation_keys: That ``Dict``'s two keys.
+    """
+
+    metadata = METADATA
+
+    def __init__(
+        self, problem: ProblemLike = "trunk", render_mode: str | None = None, **options: Any
+    ) -> None:
+        self._engine = engine = Engine(problem, 1, render_mode, options)
+        self.render_mode = render_mode
+        self.observation_space, self.action_space = engine.observation_space, engine.action_space
+        self._discrete = isinstance(self.action_space, gymnasium.spaces.Discrete)
+
+    @property
+    def problem(self) -> Problem:
+        """The problem being simulated."""
+        return self._engine.problem
+
+    @property
+    def horizon(self) -> int:
+        """The number of steps in an episode."""
+        return self._engine.rules.horizon
+
+    @property
+    def reward_space(self) -> gymnasium.spaces.Box:
+        """With ``reward="vector"``, the rewards' space, as MO-Gymnasium expects."""
+        return self._engine.reward_space()
+
+    @property
+    def reward_dim(self) -> int:
+        """With ``reward="vector"``, the number of objectives."""
+        return self.reward_space.shape[0]
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Any, dict[str, Any]]:
+        """Start empty. A seed repeats an episode; without one comes the next, fresh episode."""
+        self._engine.reset(None, [seed])
+        super().reset(seed=None if seed is None else int(seed))
+        return self._unpack(self._engine.observe())
+
+    def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
+        """Decide on the waiting customer, and move to the next."""
+        engine = self._engine
+        if self._discrete and isinstance(action, int | np.integer):
+            engine.actions[0, 0] = action
+        else:
+            engine.set_actions(action, ())
+        out = engine.step(engine.none_resting)
+        observation, info = self._unpack(out)
+        reward = (
+            info["rewards"].copy() if engine.options.reward == "vector" else out.numbers.item(-1)
+        )
+        return observation, reward, False, info["step"] >= engine.rules.horizon, info
+
+    def action_masks(self) -> NDArray[np.bool_]:
+        """Return what is feasible now, in the form that sb3-contrib takes.
+
+        That is one flag an action, or for an assortment two a product: may be left out, may be
+        offered. ``info["action_mask"]`` has one an action or product.
+        """
+        mask: NDArray[np.bool_] = self._engine.action_masks()[0]
+        return mask
+
+    def render(self) -> Any:
+        """Draw the occupancy of each resource, and each objective's mean so far."""
+        return self._engine.render(0, self.render_mode)
+
+    def _unpack(self, out: Output) -> tuple[Any, dict[str, Any]]:
+        engine, numbers, mask = self._engine, out.numbers[0], out.masks[0]
+        [[customer, step, blocked]] = out.counts.tolist()
+        info = {"type": customer, "step": step, "blocked": blocked != 0, "action_mask": mask}
+        for key, columns in engine.columns:
+            info[key] = numbers[columns]
+        return engine.observation(out.observations[0], mask), info

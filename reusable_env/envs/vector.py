@@ -1,0 +1,148 @@
+"""The native Gymnasium vector environment."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+from gymnasium.error import ResetNeeded
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+from numpy.typing import NDArray
+
+from reusable_env import limits
+from reusable_env.envs.engine import METADATA, Engine, Output
+from reusable_env.errors import ReusableError, check_choice, check_whole
+from reusable_env.problems import Problem
+from reusable_env.scenarios import ProblemLike
+
+_Booleans = NDArray[np.bool_]
+_MODES = {name: mode for mode in AutoresetMode for name in (mode.value, mode.name.lower())}
+
+
+class ReusableVectorEnv(VectorEnv[Any, Any, Any]):
+    """``num_envs`` copies of ``ReusableEnv``, equal to it step for step, in one compiled call.
+
+    Args:
+        autoreset_mode: A ``gymnasium.vector.AutoresetMode``, or ``"next_step"``, ``"same_step"``
+            or ``"disabled"``.
+        max_episode_steps: Truncate after this many actions, if that is before the horizon.
+        options: As for ``ReusableEnv``.
+    """
+
+    def __init__(
+        self,
+        problem: ProblemLike = "trunk",
+        num_envs: int = 1,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        max_episode_steps: int | None = None,
+        render_mode: str | None = None,
+        **options: Any,
+    ) -> None:
+        if not isinstance(autoreset_mode, AutoresetMode):
+            check_choice("autoreset_mode", autoreset_mode, _MODES)
+            autoreset_mode = _MODES[autoreset_mode]
+        self._engine = engine = Engine(problem, num_envs, render_mode, options)
+        if max_episode_steps is not None:
+            most = check_whole("max_episode_steps", max_episode_steps, 1, limits.HORIZON)
+            horizon = min(engine.rules.horizon, most * engine.options.hold)
+            engine.options = replace(engine.options, horizon=horizon)
+            engine._prepare()
+        self.num_envs, self.render_mode, self.autoreset_mode = (
+            engine.copies,
+            render_mode,
+            autoreset_mode,
+        )
+        self.metadata = {**METADATA, "autoreset_mode": autoreset_mode}
+        self.single_observation_space = engine.observation_space
+        self.single_action_space = engine.action_space
+        self.observation_space = batch_space(engine.observation_space, self.num_envs)
+        self.action_space = batch_space(engine.action_space, self.num_envs)
+        self._ended = np.zeros(self.num_envs, dtype=bool)
+
+    @property
+    def problem(self) -> Problem:
+        """The problem being simulated."""
+        return self._engine.problem
+
+    @property
+    def reward_space(self) -> spaces.Box:
+        """With ``reward="vector"``, one copy's rewards' space, as MO-Gymnasium expects."""
+        return self._engine.reward_space()
+
+    def reset(
+        self,
+        *,
+        seed: int | Sequence[int | None] | None = None,
+        options: dict[str, Any] | None = None,
+    ) -> tuple[Any, dict[str, Any]]:
+        """Reset all copies, or those in ``options["reset_mask"]``. Seed s gives copy i s + i."""
+        chosen = np.array((options or {}).get("reset_mask", np.ones(self.num_envs, dtype=bool)))
+        if chosen.shape != (self.num_envs,) or chosen.dtype != bool:
+            raise ReusableError(f"reset_mask must be a bool array of shape ({self.num_envs},).")
+        if isinstance(seed, int | np.integer):
+            super().reset(seed=int(seed))
+            seed = range(int(seed), int(seed) + self.num_envs)
+        if seed is not None and len(seed) != self.num_envs:
+            raise ReusableError(f"There are {len(seed)} seeds. Give one, or {self.num_envs}.")
+        self._engine.reset(chosen, () if seed is None else seed)
+        self._ended = self._ended & ~chosen
+        out = self._engine.observe()
+        return self._engine.observation(out.observations, out.masks), self._infos(out, chosen)
+
+    def step(self, actions: Any) -> tuple[Any, Any, _Booleans, _Booleans, dict[str, Any]]:
+        """Step every copy."""
+        engine, resting = self._engine, self._engine.none_resting
+        engine.set_actions(actions, (self.num_envs,))
+        if self._ended.any():
+            if self.autoreset_mode is AutoresetMode.DISABLED:
+                raise ResetNeeded("An episode has ended. Call reset(options={'reset_mask': ...}).")
+            resting = self._ended.view(np.int8)
+        out = engine.step(resting)
+        if resting is not engine.none_resting:
+            self._restart(out, self._ended)
+        vector = engine.options.reward == "vector"
+        rewards = out.numbers[:, engine.columns[0][1] if vector else -1].copy()
+        truncated, final = out.counts[:, 1] >= engine.rules.horizon, {}
+        if self.autoreset_mode is not AutoresetMode.SAME_STEP:
+            self._ended = truncated.copy()
+        elif truncated.any():
+            final = self._final(Output(*(array.copy() for array in out)), truncated)  # type: ignore[arg-type]
+            self._restart(out, truncated)
+        infos = self._infos(out, np.ones(self.num_envs, dtype=bool)) | final
+        observations = engine.observation(out.observations, out.masks)
+        return observations, rewards, np.zeros(self.num_envs, dtype=bool), truncated, infos
+
+    def action_masks(self) -> _Booleans:
+        """Return ``ReusableEnv.action_masks()`` of every copy, one a row."""
+        return self._engine.action_masks()
+
+    def render(self) -> Any:
+        """Draw every copy."""
+        if self.render_mode is None:
+            return None
+        return tuple(self._engine.render(copy, self.render_mode) for copy in range(self.num_envs))
+
+    def _restart(self, out: Output, chosen: _Booleans) -> None:
+        """Begin the chosen copies' next episodes, and put their first rows in ``out``."""
+        self._engine.reset(chosen)
+        for array, fresh in zip(out, self._engine.observe(), strict=True):
+            array[chosen] = fresh[chosen]
+
+    def _infos(self, out: Output, present: _Booleans) -> dict[str, Any]:
+        infos = self._engine.infos(out)
+        return infos | {f"_{key}": present.copy() for key in infos}
+
+    def _final(self, out: Output, ended: _Booleans) -> dict[str, Any]:
+        observations = np.full(self.num_envs, None, dtype=object)
+        for copy in np.flatnonzero(ended):
+            observations[copy] = self._engine.observation(out.observations[copy], out.masks[copy])
+        return {
+            "final_obs": observations,
+            "_final_obs": ended.copy(),
+            "final_info": self._infos(out, ended),
+            "_final_info": ended.copy(),
+        }

@@ -1,0 +1,90 @@
+"""Problem files: format 1, as TOML or JSON."""
+
+from __future__ import annotations
+
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+from reusable_env import storage
+from reusable_env.errors import ReusableError, suggest
+from reusable_env.problems.assortment import AssortmentProblem
+from reusable_env.problems.base import Problem
+from reusable_env.problems.schema import FORMAT
+from reusable_env.problems.table import TableProblem
+
+_KINDS = {kind.kind: kind for kind in (TableProblem, AssortmentProblem)}
+
+
+def read_problem(path: Path) -> Problem:
+    """Read a problem file. Errors name the file, the place and the cure."""
+    document = storage.read_document(path)
+    try:
+        return problem_from_dict({"name": path.stem, **document})
+    except ReusableError as error:
+        raise ReusableError(f"{path}: {error}") from None
+
+
+def problem_from_dict(document: dict[str, Any]) -> Problem:
+    """Build a problem from the keys of a problem file."""
+    storage.check_format(document, FORMAT, "problem file")
+    keys = {key: value for key, value in document.items() if key not in ("format", "kind")}
+    kind = document.get("kind")
+    if not isinstance(kind, str) or kind not in _KINDS:
+        stated = "missing" if kind is None else repr(kind)
+        raise ReusableError(f"kind is {stated}. {suggest(kind, _KINDS)}")
+    return _KINDS[kind](**keys)
+
+
+def save_problem(problem: Problem, path: str | os.PathLike[str]) -> None:
+    """Write a problem as TOML or JSON, going by the file's ending."""
+    path, document = Path(path), problem.to_dict()
+    try:
+        syntax = storage.document_syntax(path)
+    except ReusableError as error:
+        raise ReusableError(f"{path}: {error}") from None
+    storage.write_atomically(path, _toml(document) if syntax == "toml" else _json(document))
+
+
+def _json(document: dict[str, Any]) -> str:
+    """JSON with one type to a line."""
+    types = ",\n".join(
+        f"  {json.dumps(entry, ensure_ascii=False)}" for entry in document.pop("types")
+    )
+    head = json.dumps(document, ensure_ascii=False, indent=1).removesuffix("\n}")
+    return f'{head},\n "types": [\n{types}\n ]\n}}\n'
+
+
+def _toml(document: dict[str, Any]) -> str:
+    """TOML with one outcome to a line, which TOML libraries would spread over ten."""
+    types = document.pop("types")
+    tables = {key: document.pop(key) for key in list(document) if isinstance(document[key], dict)}
+    lines = _assignments(document)
+    for key, table in tables.items():
+        lines += ["", f"[{key}]", *_assignments(table)]
+    for customer in types:
+        actions = customer.pop("actions", [])
+        lines += ["", "[[types]]", *_assignments(customer)]
+        for action in actions:
+            outcomes = [f"  {_inline(outcome)}," for outcome in action.pop("outcomes")]
+            lines += ["[[types.actions]]", *_assignments(action), "outcomes = [", *outcomes, "]"]
+    return "\n".join(lines) + "\n"
+
+
+def _assignments(table: dict[str, Any]) -> list[str]:
+    return [
+        f"{key if key.isascii() and key.isidentifier() else _inline(key)} = {_inline(value)}"
+        for key, value in table.items()
+    ]
+
+
+def _inline(value: Any) -> str:
+    if isinstance(value, dict):
+        return f"{{ {', '.join(_assignments(value))} }}"
+    if isinstance(value, list):
+        return f"[{', '.join(map(_inline, value))}]"
+    if isinstance(value, float) and value.is_integer() and value < 1e15:
+        value = int(value)
+    # JSON's strings and numbers are TOML's, but for DEL, which only TOML wants escaped.
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")

@@ -1,0 +1,173 @@
+"""A log's true sequence of requests as a problem."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Mapping
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from reusable_env import limits
+from reusable_env.errors import ReusableError
+from reusable_env.problems.base import Compiled, Problem
+from reusable_env.problems.table import TableMenu, TableProblem
+from reusable_env.simulator.holdings import earn, hold
+from reusable_env.simulator.jit import Floats, Ints
+from reusable_env.simulator.state import NOBODY, Frame, Receipt, State
+from reusable_env.simulator.ticks import to_ticks
+
+
+class LogSource(NamedTuple):
+    """Request t arrives at step t."""
+
+    types: Ints  # (n,)
+    ticks: Ints  # (n, R)
+    rewards: Floats  # (n, I)
+    durations: Ints  # (n,)
+    ticks_per_unit: Floats  # (R,)
+    feature_scale: Floats  # (R,) the ticks that an observation shows as 1
+
+    def arrive(self, menu: TableMenu, state: State, copy: int, key: np.uint64) -> None:
+        step = state.clock[copy]
+        fits = step < len(self.types)
+        state.customer[copy] = self.types[step] if fits else NOBODY
+        for resource in range(state.free.shape[1] if fits else 0):
+            fits &= self.ticks[step, resource] <= state.free[copy, resource]
+        state.available[copy, 0] = fits
+
+    def serve(
+        self,
+        menu: TableMenu,
+        frame: Frame,
+        state: State,
+        copy: int,
+        offer: Ints,
+        key: np.uint64,
+        receipt: Receipt,
+    ) -> bool:
+        step = state.clock[copy]
+        earn(state, copy, self.rewards[step], receipt)
+        for resource in range(state.free.shape[1]):
+            ticks = self.ticks[step, resource]
+            hold(frame, state, copy, resource, ticks, self.durations[step], receipt)
+        return True
+
+    def reveal(self, step: int, features: NDArray[np.float32], request: Floats) -> None:
+        # ``request`` is where other kinds report the last durations, so it is always overwritten.
+        for resource in range(len(request)):
+            ticks = self.ticks[step, resource] if step < len(self.types) else 0
+            request[resource] = ticks / self.ticks_per_unit[resource]
+            if len(features):
+                features[resource - len(request)] = min(ticks / self.feature_scale[resource], 1.0)
+
+
+class ReplayProblem(Problem):
+    """Known requests in their true order, one a step. ``reusable_env.logs`` builds these.
+
+    Agents are briefed on ``fitted``. They see each request's type and amounts, never its duration.
+
+    Args:
+        fitted: A table problem in which each type has one action.
+        types: (n,) each request's type, as an index into ``fitted``'s.
+        amounts: (n, resources).
+        rewards: (n, objectives), raw.
+        durations: (n,) in steps.
+        in_sample: Whether ``fitted`` was learnt from these same requests.
+    """
+
+    kind = "replay"
+    _hides_durations = True
+
+    def __init__(
+        self,
+        fitted: TableProblem,
+        *,
+        types: ArrayLike,
+        amounts: ArrayLike,
+        rewards: ArrayLike,
+        durations: ArrayLike,
+        in_sample: bool,
+        name: str = "replay",
+    ) -> None:
+        if any(len(customer.get("actions", ())) != 1 for customer in fitted._document["types"]):
+            raise ReusableError("fitted has a type without exactly one action. Give each one.")
+        count, last_type = max(np.size(types), 1), len(fitted.probabilities) - 1
+        self.fitted, self.in_sample = fitted, bool(in_sample)
+        self.types = _whole("types", types, count, last_type)
+        self.durations = _whole("durations", durations, count, limits.DURATION)
+        self.amounts = _array("amounts", amounts, (count, len(fitted.resources)))
+        self.rewards = _array("rewards", rewards, (count, len(fitted.objectives)))
+        super().__init__({**fitted._document, "name": name, "horizon": count})
+
+    def _compile(self) -> Compiled:
+        known, frame = self.fitted.briefing, self.fitted._world.frame
+        menu: TableMenu = known._menu  # type: ignore[assignment]
+        source = LogSource(
+            types=self.types.copy(),
+            ticks=to_ticks(self.amounts, frame.ticks_per_unit),
+            rewards=self.rewards / self._targets,
+            durations=self.durations.copy(),
+            ticks_per_unit=frame.ticks_per_unit,
+            feature_scale=np.minimum(frame.largest, frame.room),
+        )
+        return Compiled(
+            menu=menu,
+            source=source,  # type: ignore[arg-type]
+            options=1,
+            max_offer=1,
+            single=True,
+            option_rewards=menu.rewards,
+            max_amount=known.max_amount,
+            max_duration=known.max_duration,
+            max_reward=known.max_reward,
+            max_volume=known.max_volume,
+            mean_amounts=known.mean_amounts,
+            mean_durations=known.mean_durations,
+        )
+
+    @property
+    def _longest(self) -> int:
+        return int(self.durations.max())
+
+    def _features(self) -> NDArray[np.float32]:
+        return self.fitted._features()
+
+    def to_dict(self) -> dict[str, Any]:
+        raise ReusableError("A replayed log has no problem file. Save its .fitted problem.")
+
+    def with_capacity(self, capacity: Mapping[str, float]) -> Self:
+        return self.replace(fitted=self.fitted.with_capacity(capacity))
+
+    def with_load(self, factor: float) -> Self:
+        raise ReusableError("A replayed log's load is fixed. Change that of its .fitted problem.")
+
+    def _arguments(self) -> dict[str, Any]:
+        names = ("fitted", "types", "amounts", "rewards", "durations", "in_sample", "name")
+        return {name: getattr(self, name) for name in names}
+
+    def _hashable(self, value: Any) -> str:
+        if isinstance(value, Problem):
+            return value.fingerprint
+        return hashlib.sha256(value.tobytes()).hexdigest()
+
+
+def _array(what: str, values: ArrayLike, shape: tuple[int, ...]) -> Floats:
+    array = np.array(values, dtype=float, order="C")
+    if array.shape != shape or not ((array >= 0) & (array <= limits.LARGEST_NUMBER)).all():
+        raise ReusableError(
+            f"{what} has shape {array.shape}, or a negative or missing value. Give an array of "
+            f"shape {shape} with numbers from 0 to {limits.LARGEST_NUMBER:g}."
+        )
+    array.flags.writeable = False
+    return array
+
+
+def _whole(what: str, values: ArrayLike, count: int, most: int) -> Ints:
+    array = _array(what, values, (count,))
+    if (array > most).any() or (array % 1).any():
+        raise ReusableError(f"{what} is out of range. Give whole numbers from 0 to {most:,}.")
+    whole = array.astype(np.int64)
+    whole.flags.writeable = False
+    return whole

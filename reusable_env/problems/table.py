@@ -1,0 +1,315 @@
+"""Table problems: each type lists its actions, and each action its joint outcomes."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Any, NamedTuple, NotRequired
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import AfterValidator, Field, TypeAdapter
+from typing_extensions import TypedDict
+
+from reusable_env import limits
+from reusable_env.problems import schema
+from reusable_env.problems.base import Compiled, Problem, ratio, share_of_largest
+from reusable_env.problems.durations import Duration, DurationBook, Durations, draw_duration
+from reusable_env.problems.schema import Amount, Chance, Name, only_keys_of
+from reusable_env.simulator.chance import (
+    DURATION,
+    OUTCOME,
+    Lotteries,
+    build_lotteries,
+    draw,
+    split,
+    uniform,
+)
+from reusable_env.simulator.holdings import earn, hold
+from reusable_env.simulator.jit import Flags, Floats, Indices, Ints
+from reusable_env.simulator.state import TIE, Frame, Receipt, Scratch, State
+from reusable_env.simulator.step import arrive_at_random
+from reusable_env.simulator.ticks import to_ticks
+
+
+class _Outcome(TypedDict, total=False):
+    probability: Chance
+    rewards: dict[str, Amount]
+    use: dict[str, Amount]
+    duration: Duration
+    durations: dict[str, Duration]
+
+
+def _chances(outcomes: Sequence[Mapping[str, Any]]) -> list[float]:
+    return schema.scale_to_one([outcome.get("probability", 1.0) for outcome in outcomes])
+
+
+class _Action(TypedDict):
+    name: NotRequired[Name]
+    outcomes: Annotated[
+        list[Annotated[_Outcome, only_keys_of(_Outcome)]],
+        Field(min_length=1),
+        AfterValidator(lambda outcomes: _chances(outcomes) and outcomes),
+    ]
+
+
+class _Type(TypedDict):
+    name: Name
+    probability: Chance
+    actions: NotRequired[
+        Annotated[list[Annotated[_Action, only_keys_of(_Action)]], Field(max_length=limits.ACTIONS)]
+    ]
+
+
+class _Table(schema.Header):
+    types: Annotated[
+        list[Annotated[_Type, only_keys_of(_Type)]], Field(min_length=1, max_length=limits.TYPES)
+    ]
+
+
+_SHAPE: TypeAdapter[_Table] = TypeAdapter(Annotated[_Table, only_keys_of(_Table)])
+
+
+class TableMenu(NamedTuple):
+    """Mean outcomes. A *cell* is one action of one type, and has an entry per resource used."""
+
+    first_cell: Indices  # (J + 1,)
+    rewards: Floats  # (cells, I) w
+    first_entry: Indices  # (cells + 1,)
+    resource: Indices  # (entries,)
+    volume: Floats  # (entries,) v
+    need: Ints  # (entries,) the most ticks that any outcome takes
+
+    def mark(self, customer: int, free: Ints, available: Flags) -> None:
+        first = self.first_cell[customer]
+        for option in range(len(available)):
+            fits = first + option < self.first_cell[customer + 1]
+            if fits:
+                cell = np.uint32(first + option)
+                for entry in range(self.first_entry[cell], self.first_entry[cell + 1]):
+                    fits &= self.need[entry] <= free[self.resource[entry]]
+            available[option] = fits
+
+    def choose(self, customer: int, available: Flags, scratch: Scratch) -> int:
+        first, objectives = self.first_cell[customer], self.rewards.shape[1]
+        best, size = 0.0, 0
+        for cell in range(first, self.first_cell[customer + 1]):
+            value = cost = 0.0
+            for objective in range(objectives):
+                value += scratch.prices[objective] * self.rewards[cell, objective]
+            for entry in range(self.first_entry[cell], self.first_entry[cell + 1]):
+                cost += scratch.prices[objectives + self.resource[entry]] * self.volume[entry]
+            if available[cell - first] & (value - cost > best + TIE * abs(value)):
+                best, size, scratch.offer[0] = value - cost, 1, cell - first
+        return size
+
+    def add_means(self, customer: int, offer: Ints, size: int, share: float, out: Floats) -> None:
+        cell, objectives = (
+            self.first_cell[customer] + offer[0] if size else 0,
+            self.rewards.shape[1],
+        )
+        if size == 0 or cell >= self.first_cell[customer + 1]:
+            return
+        for objective in range(objectives):
+            out[objective] += share * self.rewards[cell, objective]
+        for entry in range(self.first_entry[cell], self.first_entry[cell + 1]):
+            out[objectives + self.resource[entry]] += share * self.volume[entry]
+
+
+class TableSource(NamedTuple):
+    """Arrivals and joint outcomes."""
+
+    arrivals: Lotteries
+    outcomes: Lotteries  # one for each cell, over outcome numbers
+    rewards: Floats  # (outcomes, I)
+    first_holding: Indices  # (outcomes + 1,)
+    holdings: Ints  # (holdings, 4): resource, ticks, duration distribution, lane of its draw
+    durations: Durations
+
+    def arrive(self, menu: TableMenu, state: State, copy: int, key: np.uint64) -> None:
+        arrive_at_random(self.arrivals, menu, state, copy, key)
+
+    def serve(
+        self,
+        menu: TableMenu,
+        frame: Frame,
+        state: State,
+        copy: int,
+        offer: Ints,
+        key: np.uint64,
+        receipt: Receipt,
+    ) -> bool:
+        cell = menu.first_cell[state.customer[copy]] + offer[0]
+        outcome = draw(self.outcomes, cell, uniform(split(key, OUTCOME)))
+        earn(state, copy, self.rewards[outcome], receipt)
+        first, last = self.first_holding[outcome], self.first_holding[outcome + 1]
+        drawn, steps = -1, 0
+        for holding in range(first, last):
+            resource, ticks, distribution, lane = self.holdings[holding]
+            if lane != drawn:
+                drawn = lane
+                steps = draw_duration(self.durations, distribution, uniform(split(key, lane)))
+            hold(frame, state, copy, resource, ticks, steps, receipt)
+        taken = first < last
+        for objective in range(self.rewards.shape[1]):
+            taken |= self.rewards[outcome, objective] > 0
+        return bool(taken)
+
+    def reveal(self, step: int, features: NDArray[np.float32], request: Floats) -> None:
+        pass
+
+
+class TableProblem(Problem):
+    """A problem whose types list their actions, and whose actions list their outcomes.
+
+    The arguments are the keys of a problem file: ``name``, ``horizon``, ``resources``,
+    ``objectives`` and ``types``, as plain dicts and lists. See docs/problems.md.
+    """
+
+    kind = "table"
+
+    def __init__(self, /, **keys: Any) -> None:
+        super().__init__(schema.validate(_SHAPE, keys))
+
+    def _compile(self) -> Compiled:
+        types = self._document["types"]
+        counts = [len(customer.get("actions", ())) for customer in types]
+        options, width = max(1, *counts), len(self.objectives) + len(self.resources)
+        schema.check_cells(
+            len(types) * options * width, "Types × actions × (objectives + resources)"
+        )
+        builder = _Builder(self)
+        for index, customer in enumerate(types):
+            for number, action in enumerate(customer.get("actions", ())):
+                place = (
+                    f"types{schema.entry(index, customer)}.actions{schema.entry(number, action)}"
+                )
+                builder.add_action(index, place, action["outcomes"])
+        return builder.finish(counts, options)
+
+    def _features(self) -> NDArray[np.float32]:
+        rewards, volumes, needs = self._dense_means()
+        frame = self._world.frame
+        parts = (
+            share_of_largest(rewards, axis=(0, 1)),
+            share_of_largest(volumes, axis=(0, 1)),
+            (needs / np.minimum(frame.largest, frame.room)).clip(0, 1),
+        )
+        return np.concatenate(parts, axis=2, dtype=np.float32).reshape(len(rewards), -1)
+
+    def _dense_means(self) -> tuple[Floats, Floats, Floats]:
+        """Return w (J, K, I), v (J, K, R), and the most ticks that each action takes (J, K, R)."""
+        menu: TableMenu = self._world.menu  # type: ignore[assignment]
+        shape = (len(self.probabilities), self.briefing.options)
+        customer = np.repeat(np.arange(shape[0]), np.diff(menu.first_cell))
+        option = np.arange(len(customer)) - menu.first_cell[customer]
+        cell = np.repeat(np.arange(len(customer)), np.diff(menu.first_entry))
+        rewards = np.zeros((*shape, len(self.objectives)))
+        volumes, needs = np.zeros((2, *shape, len(self.resources)))
+        rewards[customer, option] = menu.rewards
+        volumes[customer[cell], option[cell], menu.resource] = menu.volume
+        needs[customer[cell], option[cell], menu.resource] = menu.need
+        return rewards, volumes, needs
+
+
+class _Builder:
+    """Gathers a table's actions one by one, then lays them out as arrays."""
+
+    def __init__(self, problem: TableProblem) -> None:
+        self.problem = problem
+        self.resource_number = {name: number for number, name in enumerate(problem.resources)}
+        self.book = DurationBook()
+        self.outcome_numbers: list[range] = []
+        self.outcome_chances: list[list[float]] = []
+        self.rewards: list[list[float]] = []
+        self.first_holding = [0]
+        self.holdings: list[tuple[int, float, int, int]] = []
+        self.first_entry = [0]
+        self.entries: list[tuple[int, float, float]] = []
+        # For each type and resource, summed over actions: P(A > 0), E[A] and E[A·D].
+        self.moments = np.zeros((3, len(problem.probabilities), len(problem.resources)))
+
+    def add_action(self, customer: int, place: str, outcomes: list[dict[str, Any]]) -> None:
+        first, chances = len(self.rewards), _chances(outcomes)
+        used: dict[int, tuple[float, float]] = {}
+        for number, (outcome, chance) in enumerate(zip(outcomes, chances, strict=True)):
+            self._check(f"{place}.outcomes[{number}]", outcome)
+            if chance == 0:
+                continue
+            rewards = outcome.get("rewards", {})
+            self.rewards.append([rewards.get(name, 0.0) for name in self.problem.objectives])
+            for resource, amount, distribution in self._add_holdings(outcome):
+                volume = chance * amount * self.book.means[distribution]
+                total, most = used.get(resource, (0.0, 0.0))
+                used[resource] = total + volume, max(most, amount)
+                self.moments[:, customer, resource] += chance, chance * amount, volume
+        schema.check_cells(len(self.rewards) * len(self.rewards[0]), "Outcomes × objectives")
+        self.outcome_numbers.append(range(first, len(self.rewards)))
+        self.outcome_chances.append([chance for chance in chances if chance])
+        self.entries += [(resource, *used[resource]) for resource in sorted(used)]
+        self.first_entry.append(len(self.entries))
+
+    def _check(self, place: str, outcome: dict[str, Any]) -> None:
+        problem = self.problem
+        schema.check_names(
+            f"{place}.rewards", outcome.get("rewards", ()), problem.objectives, "objective"
+        )
+        for key in ("use", "durations"):
+            schema.check_names(
+                f"{place}.{key}", outcome.get(key, ()), problem.resources, "resource"
+            )
+
+    def _add_holdings(self, outcome: dict[str, Any]) -> list[tuple[int, float, int]]:
+        own, added = outcome.get("durations", {}), []
+        for name, amount in outcome.get("use", {}).items():
+            if amount > 0:
+                resource = self.resource_number[name]
+                distribution = self.book.add(own.get(name, outcome.get("duration", 0)))
+                lane = DURATION + 1 + resource if name in own else DURATION
+                self.holdings.append((resource, amount, distribution, lane))
+                added.append((resource, amount, distribution))
+        self.first_holding.append(len(self.holdings))
+        return added
+
+    def finish(self, counts: list[int], options: int) -> Compiled:
+        problem, scale = self.problem, self.problem._ticks_per_unit
+        rewards = np.reshape(self.rewards, (-1, len(problem.objectives))) / problem._targets
+        cells = zip(self.outcome_numbers, self.outcome_chances, strict=True)
+        means = [
+            np.dot(chances, rewards[numbers.start : numbers.stop]) for numbers, chances in cells
+        ]
+        entries, holdings = np.reshape(self.entries, (-1, 3)), np.reshape(self.holdings, (-1, 4))
+        resource = entries[:, 0].astype(np.uint32)
+        holdings[:, 1] = to_ticks(holdings[:, 1], scale[holdings[:, 0].astype(int)])
+        max_amount = np.zeros(len(scale))
+        np.maximum.at(max_amount, resource, entries[:, 2])
+        menu = TableMenu(
+            first_cell=np.cumsum([0, *counts]).astype(np.uint32),
+            rewards=np.reshape(means, (-1, len(problem.objectives))),
+            first_entry=np.array(self.first_entry, dtype=np.uint32),
+            resource=resource,
+            volume=entries[:, 1].copy(),
+            need=to_ticks(entries[:, 2], scale[resource]),
+        )
+        source = TableSource(
+            arrivals=problem._arrivals(),
+            outcomes=build_lotteries(self.outcome_numbers, self.outcome_chances),
+            rewards=rewards,
+            first_holding=np.array(self.first_holding, dtype=np.uint32),
+            holdings=holdings.astype(np.int64),
+            durations=self.book.compile(),
+        )
+        chance, amount, volume = self.moments
+        return Compiled(
+            menu=menu,
+            source=source,  # type: ignore[arg-type]
+            options=options,
+            max_offer=1,
+            single=True,
+            option_rewards=menu.rewards,
+            max_amount=max_amount,
+            max_duration=self.book.longest,
+            max_reward=float(rewards.max(initial=0)),
+            max_volume=float(menu.volume.max(initial=0)),
+            mean_amounts=ratio(amount, chance),
+            mean_durations=ratio(volume, amount),
+        )

@@ -1,0 +1,5 @@
+"""The built-in scenarios, and turning whatever names a problem into one."""
+
+from reusable_env.scenarios.catalogue import SCENARIOS, ProblemLike, load_problem, scenario
+
+__all__ = ["SCENARIOS", "ProblemLike", "load_problem", "scenario"]

@@ -1,0 +1,91 @@
+"""The scenarios by name."""
+
+from __future__ import annotations
+
+import functools
+import inspect
+import os
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from types import MappingProxyType
+from typing import Any, NamedTuple
+
+from reusable_env.calls import call_with, parse_call
+from reusable_env.errors import ReusableError, check_choice, suggest
+from reusable_env.problems import Problem, read_problem
+from reusable_env.problems.files import problem_from_dict
+from reusable_env.scenarios import admission, choices
+from reusable_env.scenarios.assortment import assortment
+
+ProblemLike = Problem | str | os.PathLike[str]
+
+
+class Scenario(NamedTuple):
+    """A built-in problem: its Gymnasium id, one line about it, and its generator."""
+
+    env_id: str
+    summary: str
+    generate: Callable[..., Problem]
+
+
+def _entry(name: str, function: Callable[..., Problem], **settings: Any) -> tuple[str, Scenario]:
+    env_id = f"Reusable{name.title().replace('-', '')}-v0"
+    summary = (inspect.getdoc(function) or name).splitlines()[0]
+    return name, Scenario(env_id, summary, functools.partial(function, name=name, **settings))
+
+
+SCENARIOS: Mapping[str, Scenario] = MappingProxyType(
+    dict(
+        [
+            _entry("trunk", admission.trunk),
+            _entry("assortment-20", assortment),
+            _entry("assortment-200", assortment, capacity=200),
+            _entry(
+                "assortment-200-tight",
+                assortment,
+                capacity=200,
+                max_duration=20_000,
+                horizon=1_000_000,
+            ),
+            _entry("cloud", admission.cloud),
+            _entry("emergency", admission.emergency),
+            _entry("workforce", choices.workforce),
+            _entry("pricing", choices.pricing),
+            _entry("matching", choices.matching),
+            _entry("non-reusable", admission.non_reusable),
+        ]
+    )
+)
+
+
+def scenario(name: str, /, **settings: Any) -> Problem:
+    """Generate a built-in problem. ``seed`` picks another instance; see docs/scenarios.md."""
+    check_choice("scenario", name, SCENARIOS)
+    return call_with(SCENARIOS[name].generate, name, settings)
+
+
+def load_problem(problem: ProblemLike | Mapping[str, Any]) -> Problem:
+    """Return the problem that is meant.
+
+    That may be given as a problem, a scenario's name, a name with settings such as
+    ``"cloud(seed=3)"``, the path of a TOML or JSON file, or a dict with a file's keys.
+    """
+    if isinstance(problem, Problem):
+        return problem
+    if isinstance(problem, Mapping):
+        return problem_from_dict(dict(problem))
+    if not isinstance(problem, str | os.PathLike):
+        raise ReusableError(f"{problem!r} is no problem. Give a scenario, a path or a Problem.")
+    if isinstance(problem, str) and not problem.lower().endswith((".toml", ".json")):
+        return _named(problem)
+    return read_problem(Path(problem))
+
+
+@functools.lru_cache(maxsize=len(SCENARIOS))
+def _named(text: str) -> Problem:
+    name = text.partition("(")[0].strip()
+    if name not in SCENARIOS:
+        raise ReusableError(
+            f"{text!r} is neither a scenario nor a .toml or .json file. {suggest(name, SCENARIOS)}"
+        )
+    return scenario(name, **parse_call(text)[1])

@@ -1,0 +1,40 @@
+"""What the generators share."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from reusable_env.errors import check_number, check_whole
+
+
+def generator(seed: int) -> np.random.RandomState:
+    """Return the one NumPy generator whose stream is frozen, so a scenario never changes."""
+    return np.random.RandomState(check_whole("seed", seed, 0, 2**32 - 1))
+
+
+def geometric(mean: float) -> dict[str, Any]:
+    """Return a geometric duration, cut where its tail no longer matters."""
+    mean = round(float(mean), 1)
+    return {"distribution": "geometric", "mean": mean, "max": int(20 * mean)}
+
+
+def customer(name: str, chance: float, actions: dict[str, list[dict[str, Any]]]) -> dict[str, Any]:
+    """Return a table problem's type, from each action's name and outcomes."""
+    listed = [{"name": action, "outcomes": outcomes} for action, outcomes in actions.items()]
+    return {"name": name, "probability": float(chance), "actions": listed}
+
+
+def capacities(types: list[dict[str, Any]], load: float) -> dict[str, int]:
+    """Return whole capacities at which the types' first actions ask for ``load`` times each."""
+    load = check_number("load", load, 0.01, 100)
+    demand: dict[str, float] = {}
+    for entry in types:
+        for outcome in entry["actions"][0]["outcomes"]:
+            for resource, amount in outcome.get("use", {}).items():
+                duration = outcome.get("durations", {}).get(resource, outcome["duration"])
+                mean = duration["mean"] if isinstance(duration, dict) else duration
+                chance = entry["probability"] * outcome.get("probability", 1)
+                demand[resource] = demand.get(resource, 0) + chance * amount * mean
+    return {resource: max(1, round(volume / load)) for resource, volume in demand.items()}

@@ -1,0 +1,113 @@
+"""Random numbers that are a function of (seed, step, purpose), and tables to draw from.
+
+No generator advances, so what an agent does cannot shift a later draw: that is what makes the
+numbers common to all agents. The hash is the SplitMix64 finaliser.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import itertools
+import math
+from collections.abc import Sequence
+from numbers import Integral
+from typing import NamedTuple
+
+import numpy as np
+
+from reusable_env.errors import ReusableError
+from reusable_env.simulator.jit import Floats, Ints, inline, kernel
+
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+_FIRST = np.uint64(0xBF58476D1CE4E5B9)
+_SECOND = np.uint64(0x94D049BB133111EB)
+
+# The lanes of a step's key. Resource r's own duration takes lane DURATION + 1 + r.
+OUTCOME, DURATION = 0, 1
+
+
+def seed_key(seed: int, stream: str) -> np.uint64:
+    """Return the key of one named stream of a seed, which may be of any size."""
+    if isinstance(seed, bool) or not isinstance(seed, Integral) or seed < 0:
+        raise ReusableError(f"The seed is {seed!r}. Give a whole number, 0 or more.")
+    digest = hashlib.blake2b(f"{stream} {int(seed)}".encode(), digest_size=8).digest()
+    return np.uint64(int.from_bytes(digest, "little"))
+
+
+@inline
+def split(key: np.uint64, index: int) -> np.uint64:
+    """Return the key numbered ``index`` under ``key``."""
+    bits = key + np.uint64(index + 1) * _GOLDEN
+    bits = (bits ^ (bits >> np.uint64(30))) * _FIRST
+    bits = (bits ^ (bits >> np.uint64(27))) * _SECOND
+    return bits ^ (bits >> np.uint64(31))
+
+
+@inline
+def uniform(key: np.uint64) -> float:
+    """Return a key's number in [0, 1)."""
+    return float(np.int64(key >> np.uint64(11))) * 2.0**-53
+
+
+class Lotteries(NamedTuple):
+    """Finite distributions over whole numbers, as alias tables."""
+
+    start: Ints  # (lotteries + 1,) where each one's rows begin
+    rows: Floats  # (rows, 3): a threshold, the value below it, the value from it on
+
+
+def build_lotteries(
+    values: Sequence[Sequence[float]], chances: Sequence[Sequence[float]]
+) -> Lotteries:
+    """Build one lottery for each list of values. Chances are scaled to sum to 1."""
+    sizes = np.array([0, *map(len, values)], dtype=np.int64)
+    rows = np.empty((sizes.sum(), 3))
+    rows[:, 0] = np.fromiter(itertools.chain.from_iterable(chances), float, len(rows))
+    rows[:, 1] = rows[:, 2] = np.fromiter(itertools.chain.from_iterable(values), float, len(rows))
+    lotteries = Lotteries(np.cumsum(sizes), rows)
+    _pair_rows(lotteries, np.empty(sizes.max(), dtype=np.int64))
+    return lotteries
+
+
+@inline
+def draw(lotteries: Lotteries, index: int, chance: float) -> int:
+    """Return the value of lottery ``index`` at the uniform number ``chance``."""
+    first = lotteries.start[index]
+    place = chance * (lotteries.start[index + 1] - first)
+    whole = int(place)
+    row = lotteries.rows[np.uint64(first + whole)]
+    return int(row[np.uint64(1 + (place - whole >= row[0]))])
+
+
+@inline
+def geometric(decay: float, chance: float) -> float:
+    """Return a geometric number on 1, 2, …, where ``decay`` is 1 / log(1 − 1/mean)."""
+    return 1.0 + float(np.floor(math.log(1.0 - chance) * decay))
+
+
+@kernel
+def _pair_rows(lotteries: Lotteries, stack: Ints) -> None:
+    """Walker's method: top up each row that is short of the mean from one that is over it."""
+    for index in range(len(lotteries.start) - 1):
+        rows = lotteries.rows[lotteries.start[index] : lotteries.start[index + 1]]
+        size, total = len(rows), 0.0
+        for row in range(size):
+            total += rows[row, 0]
+        short, over = 0, size  # two stacks, from the two ends of one array
+        for row in range(size):
+            rows[row, 0] *= size / total
+            if rows[row, 0] < 1.0:
+                stack[short] = row
+                short += 1
+            else:
+                over -= 1
+                stack[over] = row
+        while short > 0 and over < size:
+            taker, giver = stack[short - 1], stack[over]
+            rows[taker, 2] = rows[giver, 1]
+            rows[giver, 0] -= 1.0 - rows[taker, 0]
+            if rows[giver, 0] < 1.0:
+                stack[short - 1] = giver
+                over += 1
+            else:
+                short -= 1

@@ -1,0 +1,84 @@
+"""How this project compiles with Numba.
+
+Kernels never allocate, so they are built without Numba's reference counting, which would
+otherwise cost more than a step itself. Their data are named tuples of arrays.
+"""
+
+from __future__ import annotations
+
+import functools
+import hashlib
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numba.extending import overload_method
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Indices = NDArray[np.uint32]
+Flags = NDArray[np.int8]
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+_OPTIONS = {"_nrt": False, "error_model": "numpy"}
+_INLINED = {**_OPTIONS, "forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile a function that Python calls, with a disk cache wherever one can be written."""
+    # Numba's cache watches only the file that defines a function. It names the cache file after
+    # the function, so a digest of all compiled sources in the name keeps inlined code fresh.
+    packages = sorted({"reusable_env", function.__module__.partition(".")[0]})
+    function.__qualname__ += "_" + "".join(_digest(package) for package in packages)
+    try:
+        compiled = numba.njit(cache=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    except RuntimeError:
+        compiled = numba.njit(no_cfunc_wrapper=True, **_OPTIONS)(function)
+    return cast(_Function, compiled)
+
+
+def inline(function: _Function) -> _Function:
+    """Compile a function that only compiled code calls."""
+    return cast(_Function, numba.njit(**_INLINED)(function))
+
+
+def compiled_methods(protocol: type) -> None:
+    """Let compiled code call a protocol's methods on any named tuple that defines them."""
+    for name, member in vars(protocol).items():
+        if callable(member) and not name.startswith("_"):
+            overload_method(numba.types.BaseNamedTuple, name, strict=False, jit_options=_INLINED)(
+                _method_finder(member)
+            )
+
+
+def entry_point(compiled: _Function, *arguments: object) -> _Function:
+    """Return a kernel's machine code for arguments of exactly these types.
+
+    Calling it skips Numba's look at the argument types, which takes longer than a step. The
+    caller must therefore keep every array's dtype, rank and C order as they are here.
+    """
+    signature = tuple(numba.typeof(argument) for argument in arguments)
+    return cast(_Function, cast(Any, compiled).compile(signature))
+
+
+def _method_finder(declared: Callable[..., Any]) -> Callable[..., Any]:
+    @functools.wraps(declared)  # Numba reads the signature.
+    def find(self: Any, *arguments: Any) -> Any:
+        return getattr(self.instance_class, declared.__name__, None)
+
+    return find
+
+
+@functools.cache
+def _digest(package: str) -> str:
+    digest = hashlib.sha256()
+    for folder in getattr(sys.modules[package], "__path__", []):
+        for path in sorted(Path(folder).rglob("*.py")):
+            source = path.read_bytes()
+            if b"reusable_env.simulator" in source or path.parent.name == "simulator":
+                digest.update(source)
+    return digest.hexdigest()[:8]

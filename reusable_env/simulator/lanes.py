@@ -1,0 +1,192 @@
+"""Sixteen float64 numbers at a time, for compiled code.
+
+The logit oracle works on a dozen or so products. At that length a plain loop spends more time
+starting and stopping than computing, so the oracle uses LLVM's portable vectors instead.
+``+``, ``-`` and ``*`` work lane by lane, with a number standing for all lanes.
+"""
+
+from __future__ import annotations
+
+import math
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+from reusable_env import limits
+from reusable_env.simulator.jit import inline
+
+LANES = 16
+
+
+class _Lanes(types.Type):  # type: ignore[misc]
+    def __init__(self) -> None:
+        super().__init__(name="Lanes")
+
+
+_LANES = _Lanes()
+_DOUBLES, _WHOLES = ir.VectorType(ir.DoubleType(), LANES), ir.VectorType(ir.IntType(64), LANES)
+_INT32 = ir.IntType(32)
+_ORDER = ir.Constant(_WHOLES, list(range(LANES)))
+
+
+@register_model(_Lanes)
+class _Model(models.PrimitiveModel):  # type: ignore[misc]
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, _DOUBLES)
+
+
+def _spread(builder: Any, value: Any) -> Any:
+    empty = ir.Constant(ir.VectorType(value.type, LANES), None)
+    first = builder.insert_element(empty, value, _INT32(0))
+    return builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(_INT32, LANES), None))
+
+
+def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
+    shape = ir.FunctionType(result, [argument.type for argument in arguments])
+    return builder.call(cgutils.get_or_insert_function(builder.module, shape, name), arguments)
+
+
+def _window(context: Any, builder: Any, kind: Any, array: Any, start: Any) -> tuple[Any, Any]:
+    """Return a pointer to ``array[start]``, and the lanes that lie inside the array."""
+    view = context.make_array(kind)(context, builder, array)
+    left = builder.sub(builder.extract_value(view.shape, 0), start)
+    vector = ir.VectorType(context.get_data_type(kind.dtype), LANES)
+    pointer = builder.bitcast(builder.gep(view.data, [start]), vector.as_pointer())
+    return pointer, builder.icmp_signed("<", _ORDER, _spread(builder, left))
+
+
+def _load(typing: Any, array: Any, start: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pointer, inside = _window(context, builder, array, *values)
+        vector = ir.VectorType(context.get_data_type(array.dtype), LANES)
+        name = f"llvm.masked.load.v{LANES}{'f64' if vector == _DOUBLES else 'i8'}.p0"
+        loaded = _call(builder, name, vector, pointer, _INT32(1), inside, ir.Constant(vector, None))
+        return loaded if vector == _DOUBLES else builder.sitofp(loaded, _DOUBLES)
+
+    return _LANES(array, types.int64), emit
+
+
+def _store(typing: Any, array: Any, start: Any, lanes: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pointer, inside = _window(context, builder, array, *values[:2])
+        name = f"llvm.masked.store.v{LANES}f64.p0"
+        _call(builder, name, ir.VoidType(), values[2], pointer, _INT32(1), inside)
+
+    return types.none(array, types.int64, _LANES), emit
+
+
+def _on_lanes(result: Any, count: int, build: Callable[..., Any]) -> Any:
+    """Make an intrinsic of up to three operands, each lanes or a number."""
+
+    def typer(*kinds: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            spread = [v if v.type == _DOUBLES else _spread(builder, v) for v in values]
+            return build(builder, *spread)
+
+        return result(*(kind if kind == _LANES else types.float64 for kind in kinds)), emit
+
+    # Numba wants the operands spelt out.
+    by_count: list[Callable[..., Any]] = [
+        lambda typing, a: typer(a),
+        lambda typing, a, b: typer(a, b),
+        lambda typing, a, b, c: typer(a, b, c),
+    ]
+    return intrinsic(by_count[count - 1])
+
+
+def _fold(builder: Any, combine: Callable[..., Any], lanes: Any) -> Any:
+    """Combine by halves: a fixed order, so every processor gives the same last bit."""
+    for half in (8, 4, 2, 1):
+        partner = ir.Constant(ir.VectorType(_INT32, LANES), [lane ^ half for lane in range(LANES)])
+        lanes = combine(builder, lanes, builder.shuffle_vector(lanes, lanes, partner))
+    return builder.extract_element(lanes, _INT32(0))
+
+
+def _add(builder: Any, left: Any, right: Any) -> Any:
+    return builder.fadd(left, right)
+
+
+def _larger(builder: Any, left: Any, right: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", left, right), left, right)
+
+
+def _low_bits_as_exponent(builder: Any, lanes: Any) -> Any:
+    bits = builder.shl(builder.bitcast(lanes, _WHOLES), ir.Constant(_WHOLES, [52] * LANES))
+    return builder.bitcast(bits, _DOUBLES)
+
+
+def _stamp(builder: Any, lanes: Any, start: Any) -> Any:
+    low = _spread(builder, ir.IntType(64)(2 ** limits.RESOURCES.bit_length() - 1))
+    place = builder.add(builder.fptosi(start, _WHOLES), _ORDER)
+    bits = builder.sub(builder.or_(builder.bitcast(lanes, _WHOLES), low), place)
+    return builder.bitcast(bits, _DOUBLES)
+
+
+def _bits_above(builder: Any, left: Any, right: Any) -> Any:
+    packed = builder.bitcast(builder.fcmp_ordered(">", left, right), ir.IntType(LANES))
+    return builder.zext(packed, ir.IntType(64))
+
+
+def _if_above(builder: Any, left: Any, right: Any, value: Any) -> Any:
+    return builder.select(
+        builder.fcmp_ordered(">", left, right), value, ir.Constant(_DOUBLES, None)
+    )
+
+
+load: Any = intrinsic(_load)
+"""``load(array, start)``: a contiguous float64 or int8 array's lanes, with 0 past its end."""
+store: Any = intrinsic(_store)
+"""``store(array, start, lanes)``: writes nothing past the array's end."""
+spread: Any = _on_lanes(_LANES, 1, lambda builder, lanes: lanes)
+"""``spread(number)``: the number in every lane."""
+total: Any = _on_lanes(types.float64, 1, lambda builder, lanes: _fold(builder, _add, lanes))
+"""``total(lanes)``: their sum."""
+largest: Any = _on_lanes(types.float64, 1, lambda builder, lanes: _fold(builder, _larger, lanes))
+"""``largest(lanes)``: their maximum."""
+larger: Any = _on_lanes(_LANES, 2, _larger)
+"""``larger(left, right)``: the larger in each lane."""
+if_above: Any = _on_lanes(_LANES, 3, _if_above)
+"""``if_above(left, right, value)``: ``value`` where left > right, else 0."""
+bits_above: Any = _on_lanes(types.int64, 2, _bits_above)
+"""``bits_above(left, right)``: a whole number whose bit k says that left > right in lane k."""
+stamp: Any = _on_lanes(_LANES, 2, _stamp)
+"""``stamp(lanes, start)``: positive numbers made distinct in their last bits, earlier larger."""
+
+
+def _define(function: Any, build: Callable[..., Any]) -> None:
+    apply = _on_lanes(_LANES, 2, build)
+
+    def find(left: Any, right: Any) -> Any:
+        return (lambda left, right: apply(left, right)) if _LANES in (left, right) else None
+
+    overload(function, strict=False, jit_options={"forceinline": True})(find)
+
+
+_define(operator.add, _add)
+_define(operator.sub, lambda builder, a, b: builder.fsub(a, b))
+_define(operator.mul, lambda builder, a, b: builder.fmul(a, b))
+
+_power_of_two: Any = _on_lanes(_LANES, 1, _low_bits_as_exponent)
+# Adding this rounds a number to a whole k, and leaves k + 1023 in the lowest bits.
+_ROUNDER = 1.5 * 2**52 + 1023
+_LOG_2 = math.log(2)
+
+
+@inline
+def exp(lanes: Any) -> Any:
+    """Return e^x to about 13 digits, for x ≤ 0. Below −700, x counts as −700."""
+    x = larger(lanes, -700.0)
+    rounded = x * (1 / _LOG_2) + _ROUNDER
+    r = x - (rounded - _ROUNDER) * _LOG_2
+    # Taylor's series in pairs of terms, which the processor works on side by side.
+    r2 = r * r
+    r4 = r2 * r2
+    low = (1.0 + r) + r2 * (1 / 2 + r * (1 / 6))
+    middle = (1 / 24 + r * (1 / 120)) + r2 * (1 / 720 + r * (1 / 5040))
+    high = (1 / 40320 + r * (1 / 362880)) + r2 * (1 / 3628800 + r * (1 / 39916800))
+    return (low + r4 * middle + (r4 * r4) * high) * _power_of_two(rounded)
