@@ -1,0 +1,110 @@
+"""A log once it is read: its requests in order of start, as arrays."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from reusable_env import limits
+from reusable_env.logs.table import Flags, Floats, Integers
+
+
+class Skipped(NamedTuple):
+    """The rows that were left out for one reason."""
+
+    reason: str
+    rows: int
+    first_lines: tuple[int, ...]
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Log:
+    """Requests in order of start, ties in file order. Made by `read_log`.
+
+    Attributes:
+        name: The file's name without its endings.
+        capacity: Resource to capacity, in the order of the columns of ``amounts``.
+        objectives: The names of the columns of ``rewards``.
+        starts, ends: float64 (requests,), on one scale of time.
+        amounts: float64 (requests, resources).
+        rewards: float64 (requests, objectives).
+        labels: Type column to its values (requests,): float64 with NaN for blanks, or text.
+        lines: int64 (requests,). Where each request stands in the file, counted from 1.
+        skipped: The rows that could not be used, by reason.
+        notes: What was assumed in reading the file.
+    """
+
+    name: str
+    capacity: dict[str, float]
+    objectives: tuple[str, ...]
+    starts: Floats
+    ends: Floats
+    amounts: Floats
+    rewards: Floats
+    labels: dict[str, NDArray[Any]]
+    lines: Integers
+    skipped: tuple[Skipped, ...] = ()
+    notes: tuple[str, ...] = ()
+
+    def __len__(self) -> int:
+        return len(self.starts)
+
+    def __repr__(self) -> str:
+        return f"<Log {self.name!r}: {len(self):,} requests, {self.skipped_rows:,} rows skipped>"
+
+    def __getitem__(self, part: slice) -> Log:
+        """Return a run of consecutive requests."""
+        return replace(
+            self,
+            starts=self.starts[part],
+            ends=self.ends[part],
+            amounts=self.amounts[part],
+            rewards=self.rewards[part],
+            labels={name: values[part] for name, values in self.labels.items()},
+            lines=self.lines[part],
+        )
+
+    @property
+    def skipped_rows(self) -> int:
+        return sum(skipped.rows for skipped in self.skipped)
+
+    @property
+    def oversize(self) -> Flags:
+        """Which requests ask for more than there is."""
+        return np.asarray((self.amounts > np.array(list(self.capacity.values()))).any(axis=1))
+
+    @property
+    def targets(self) -> dict[str, float]:
+        """Objective to KPI target: the mean reward of a request, or 1 if that is 0."""
+        means = self.rewards.mean(axis=0).tolist()
+        return {
+            objective: mean if mean >= limits.SMALLEST_NUMBER else 1.0
+            for objective, mean in zip(self.objectives, means, strict=True)
+        }
+
+    def steps(self) -> Integers:
+        """Return each duration in steps: the requests from it on that start before it ends.
+
+        Units are back before a request that starts at the very end time, and a request of zero
+        length takes 0 steps.
+        """
+        first_after = np.searchsorted(self.starts, self.ends, side="left")
+        return (first_after - np.arange(len(self))).clip(min=0)
+
+    def uncut_steps(self) -> Integers:
+        """Return `steps` as if requests had gone on arriving, at their mean rate, past the end."""
+        span = float(self.starts[-1] - self.starts[0])
+        overhang = np.maximum(self.ends - self.starts[-1], 0)
+        with np.errstate(over="ignore"):
+            unseen = overhang * (len(self) - 1) / span if span > 0 else 0
+        return np.asarray(np.minimum(self.steps() + unseen, limits.DURATION), dtype=np.int64)
+
+
+def held(amounts: Floats, steps: Integers) -> Floats:
+    """Return how much of one resource is held at each step, were every request admitted."""
+    count = len(amounts)
+    returned = np.bincount(np.minimum(np.arange(count) + steps, count), amounts, count + 1)
+    return np.cumsum(amounts - returned[:count])

@@ -1,0 +1,143 @@
+"""The hindsight LP: pack requests into capacity, with every one of them known."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from reusable_env.errors import ReusableError
+from reusable_env.logs import limits
+from reusable_env.logs.log import held
+from reusable_env.logs.table import Floats, Integers
+
+_SHORTEST_STRIDE = 8
+
+
+class _Bottleneck(NamedTuple):
+    """The moments at which a resource can run out, and the run of them that each request spans."""
+
+    moments: int
+    first: Integers
+    past: Integers
+    shares: Floats
+    """Each request's amount, as a share of the capacity."""
+
+
+def best_packing(shares: Floats, rewards: Floats, steps: Integers) -> float:
+    """Return the most that the smallest total reward can be, admitting any part of each request.
+
+    Args:
+        shares: (requests, resources). Amounts, as shares of the capacities.
+        rewards: (requests, objectives).
+        steps: (requests,). Durations.
+    """
+    if len(steps) * (shares.shape[1] + rewards.shape[1]) > limits.HINDSIGHT_CELLS:
+        raise ReusableError(
+            f"The hindsight bound takes at most {limits.HINDSIGHT_CELLS:,} requests × (resources "
+            "+ objectives). Replay a shorter period, or give --no-hindsight."
+        )
+    totals = rewards.sum(axis=0)
+    if totals.min() == 0:
+        return 0.0
+    # With the poorest objective's mean reward at 1, the solver's tolerances suit any units.
+    scale = totals.min() / len(steps)
+    # To need room and then hold nothing is to hold it for one's own step alone.
+    steps = np.maximum(steps, 1)
+    bottlenecks = [_bottleneck(column, steps) for column in shares.T]
+    return float(scale * _solve([each for each in bottlenecks if each.moments], rewards / scale))
+
+
+def _bottleneck(shares: Floats, steps: Integers) -> _Bottleneck:
+    """Keep only the steps whose capacity constraint no other one implies."""
+    arrivals = np.arange(len(steps))
+    returns = np.minimum(arrivals + steps, len(steps))
+    holders = shares > 0
+    moments = np.flatnonzero(held(shares, steps) > 1)
+    # Until some holder leaves, each moment's holders are all among the next one's.
+    leaving = np.zeros(len(moments) + 1, dtype=bool)
+    first, past = np.searchsorted(moments, arrivals), np.searchsorted(moments, returns)
+    leaving[past[holders & (first < past)]] = True
+    moments = moments[leaving[1:]]
+    first, past = np.searchsorted(moments, arrivals), np.searchsorted(moments, returns)
+    spans = holders & (first < past)
+    return _Bottleneck(len(moments), first * spans, past * spans, shares * spans)
+
+
+def _solve(bottlenecks: list[_Bottleneck], rewards: Floats) -> float:
+    if not bottlenecks:
+        return float(rewards.sum(axis=0).min())
+    # Requests that the LP cannot tell apart become one variable, bounded by their number.
+    traits = [trait for each in bottlenecks for trait in (each.first, each.past, each.shares)]
+    _, chosen, counts = np.unique(
+        np.column_stack([*traits, rewards]), axis=0, return_index=True, return_counts=True
+    )
+    blocks = [_constraints(each, chosen) for each in bottlenecks]
+    takings = sparse.vstack([block[0] for block in blocks])
+    slacks = sparse.block_diag([block[1] for block in blocks])
+    supply = np.concatenate([block[2] for block in blocks])
+    gains, objectives = rewards[chosen].T, rewards.shape[1]
+    most = np.concatenate([counts, np.full(len(supply), np.inf)])
+    if objectives == 1:
+        costs = np.pad(gains[0], (0, len(supply)))
+        return _maximise(costs, most, sparse.hstack([takings, slacks]), supply, supply)
+    # One more variable, which no objective's total may fall below, is what is maximised.
+    floor = sparse.csr_array(-np.ones((objectives, 1)))
+    return _maximise(
+        np.append(np.zeros(len(most)), 1.0),
+        np.append(most, np.inf),
+        sparse.block_array([[takings, slacks, None], [sparse.csr_array(gains), None, floor]]),
+        np.append(supply, np.zeros(objectives)),
+        np.append(supply, np.full(objectives, np.inf)),
+    )
+
+
+def _maximise(gains: Floats, most: Floats, matrix: Any, lower: Floats, upper: Floats) -> float:
+    """Return the largest ``gains @ x`` with 0 ≤ x ≤ most and lower ≤ ``matrix @ x`` ≤ upper."""
+    columns = sparse.csc_array(matrix)
+    lp = highspy.HighsLp()
+    lp.sense_ = highspy.ObjSense.kMaximize
+    lp.num_row_, lp.num_col_ = columns.shape
+    lp.col_cost_, lp.col_lower_, lp.col_upper_ = gains, np.zeros(len(most)), most
+    lp.row_lower_, lp.row_upper_ = lower, upper
+    lp.a_matrix_.start_, lp.a_matrix_.index_ = columns.indptr, columns.indices
+    lp.a_matrix_.value_ = columns.data
+    solver = highspy.Highs()
+    solver.silent()
+    solver.passModel(lp)
+    solver.run()
+    if (status := solver.getModelStatus()) != highspy.HighsModelStatus.kOptimal:
+        raise ReusableError(
+            f"The hindsight LP was not solved ({solver.modelStatusToString(status)}). Look for "
+            "amounts or rewards that are far out of scale, or give --no-hindsight."
+        )
+    return max(0.0, float(solver.getObjectiveValue()))
+
+
+def _constraints(bottleneck: _Bottleneck, chosen: Integers) -> tuple[Any, Any, Floats]:
+    """Return the requests' columns, the slacks' columns and the right side of "held + free = 1".
+
+    Most rows are written less the row before, so a request has entries where it comes and goes,
+    not all along its stay. A row in full, about once a stay, cuts that chain: along an unbroken
+    one each pivot would touch every later row, and the time would grow with the square.
+    """
+    moments = bottleneck.moments
+    first, past, shares = (part[chosen] for part in bottleneck[1:])
+    stride = max(_SHORTEST_STRIDE, int((past - first).mean()))
+    in_full = np.arange(moments) % stride == 0
+
+    requests = np.arange(len(chosen))
+    crossings = np.maximum((past - 1) // stride - first // stride, 0)
+    crosser = np.repeat(requests, crossings)
+    nth = np.arange(len(crosser)) - (np.cumsum(crossings) - crossings)[crosser]
+    leaver = np.flatnonzero((past < moments) & (past % stride > 0))
+    rows = np.concatenate([first, (first[crosser] // stride + 1 + nth) * stride, past[leaver]])
+    columns = np.concatenate([requests, crosser, leaver])
+    entries = np.concatenate([shares, shares[crosser], -shares[leaver]])
+    takings = sparse.csr_array((entries, (rows, columns)), (moments, len(chosen)))
+
+    carried = np.flatnonzero(~in_full)
+    earlier = sparse.csr_array((np.ones(len(carried)), (carried, carried - 1)), (moments, moments))
+    return takings, sparse.eye_array(moments) - earlier, in_full.astype(float)

@@ -1,0 +1,182 @@
+"""What every kind of file becomes: a header, and the cells of the columns that are asked for."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from reusable_env.errors import ReusableError, suggest
+from reusable_env.logs import limits
+
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+
+_NOTHING = {"na", "n/a", "#n/a", "nan", "nat", "<na>", "null", "\\n", "none", "unknown", "-", "–"}
+_PADDING = "".join(filter(str.isspace, map(chr, range(0x3001)))) + "\ufeff\u200b\u200e\u200f"
+_NARROW = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
+
+
+class Cells(NamedTuple):
+    """The body of a table, without its empty rows."""
+
+    columns: list[Any]
+    """An array or Series for each position that was asked for."""
+    lines: Integers
+    unusable: dict[str, Flags]
+    """The rows that are no requests whatever their cells say, by reason."""
+
+
+@dataclass(frozen=True)
+class Table:
+    """A table whose header is known, and whose body is yet to be read."""
+
+    header: list[str]
+    load: Callable[[Sequence[int]], Cells]
+    """Reads the columns at the given positions."""
+    dialect: Literal["plain", "swf", "slurm"] = "plain"
+    decimal: str | None = None
+    """The decimal mark that the file as a whole suggests."""
+    notes: list[str] = field(default_factory=list)
+
+    def position(self, name: str) -> int:
+        """Find a column by its exact name, or else whatever its letter case and spacing."""
+        found = [at for at, other in enumerate(self.header) if other == name] or [
+            at for at, other in enumerate(self.header) if fold(other) == fold(name)
+        ]
+        if not found:
+            raise ReusableError(f"no column {name!r}. {suggest(name, filter(None, self.header))}")
+        if len(found) > 1:
+            raise ReusableError(
+                f"columns {found[0] + 1} and {found[1] + 1} are both named {name!r}. Rename one."
+            )
+        return found[0]
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column as its distinct values, so that each is parsed once however often it stands."""
+
+    name: str
+    values: list[Any]
+    """Text is trimmed, and an empty cell is None."""
+    codes: Integers
+    """For each row, its index into ``values``."""
+    lines: Integers
+
+    @classmethod
+    def of(cls, name: str, cells: Any, lines: Integers) -> Column:
+        try:
+            codes, distinct = pd.factorize(cells)
+        except (TypeError, NotImplementedError):
+            raise ReusableError(
+                f"column {name!r} holds lists or tables. Give it one plain value a row."
+            ) from None
+        values = [_cell(value) for value in distinct]
+        if (codes < 0).any():
+            codes = np.where(codes < 0, len(values), codes)
+            values.append(None)
+        return cls(name, values, codes.astype(np.int64), lines)
+
+    def blank(self) -> Flags:
+        """Which of ``values`` say that there is no value."""
+        return np.array(
+            [v is None or (isinstance(v, str) and v.lower() in _NOTHING) for v in self.values],
+            dtype=bool,
+        )
+
+    def quote(self, among: Flags) -> str:
+        """Name the first place that holds one of the flagged ``values``, for a message."""
+        row = int(np.argmax(among[self.codes]))
+        value = str(self.values[self.codes[row]])[:60]
+        return f"{value!r} (line {self.lines[row]}, column {self.name!r})"
+
+
+def trim(text: str) -> str:
+    """Remove a value's padding, invisible marks included, and narrow its full-width characters."""
+    return text.strip() if text.isascii() else text.translate(_NARROW).strip(_PADDING)
+
+
+def fold(name: str) -> str:
+    """Return what is left of a name without its letter case, spacing and a leading ``#``."""
+    return re.sub(r"[\s_-]+", "", unicodedata.normalize("NFKC", trim(name)).casefold()).lstrip("#")
+
+
+def header_names(row: Iterable[object]) -> list[str]:
+    """Return a row's cells as column names."""
+    return ["" if cell is None else trim(str(cell)) for cell in row]
+
+
+def find_header(
+    rows: Sequence[Sequence[object]], wanted: Sequence[str]
+) -> tuple[tuple[int, int], int]:
+    """Return how good the best header among ``rows`` is, and its index.
+
+    It is the row with most of the wanted names. Where all of them are misspelt, it is the first
+    with most words in it, so that the message can suggest the right ones.
+    """
+    folded = {fold(name) for name in wanted}
+
+    def merit(row: Sequence[object]) -> tuple[int, int]:
+        names = {fold(name) for name in header_names(row[: limits.COLUMNS])}
+        return len(folded & names), sum(name[:1].isalpha() for name in names)
+
+    merits = [merit(row) for row in rows] or [(0, 0)]
+    return max(merits), merits.index(max(merits))
+
+
+def check_size(rows: int = 0, columns: int = 0) -> None:
+    """Refuse a table with too many rows or columns."""
+    if rows > limits.ROWS:
+        raise ReusableError(f"more than the limit of {limits.ROWS:,} rows. Use a shorter period.")
+    if columns > limits.COLUMNS:
+        raise ReusableError(f"more than the limit of {limits.COLUMNS:,} columns. Remove some.")
+
+
+def gather(
+    rows: Iterable[tuple[int, Sequence[object]]], positions: Sequence[int], width: int | None
+) -> Cells:
+    """Keep the cells at ``positions`` from numbered rows, which may fill ``width`` cells."""
+    columns: list[list[object]] = [[] for _ in positions]
+    targets = list(zip(columns, positions, strict=True))
+    needed = max(positions) + 1
+    lines: list[int] = []
+    overfull: list[bool] = []
+    for line, row in rows:
+        if line > limits.ROWS:
+            check_size(rows=line - limits.TITLE_ROWS)
+        if _is_empty(row):
+            continue
+        lines.append(line)
+        overfull.append(width is not None and len(row) > width and not _is_empty(row[width:]))
+        if len(row) < needed:
+            row = [*row, *[None] * (needed - len(row))]
+        for column, position in targets:
+            column.append(row[position])
+    return Cells(
+        [np.array(column, dtype=object) for column in columns],
+        np.array(lines, dtype=np.int64),
+        {"more cells than the header": np.array(overfull, dtype=bool)},
+    )
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, str):
+        return trim(value) or None
+    if isinstance(value, np.datetime64 | np.timedelta64):
+        return value.astype(f"{value.dtype.kind}8[us]").item()
+    return value
+
+
+def _is_empty(row: Sequence[object]) -> bool:
+    for cell in row:
+        if cell is not None and (not isinstance(cell, str) or cell.strip()):
+            return False
+    return True

@@ -1,0 +1,130 @@
+"""Whole columns of starts and ends: numbers or dates, in which order, in which zone."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from datetime import datetime, timedelta
+from typing import NamedTuple
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from reusable_env.errors import ReusableError
+from reusable_env.logs.dates import calendar_seconds, date_readings
+from reusable_env.logs.numbers import Marks, read_numbers
+from reusable_env.logs.options import DATE_ORDERS, Options
+from reusable_env.logs.table import Column, Flags, Floats
+from reusable_env.logs.units import DAY
+
+_SERIAL_OF_1970 = 25_569
+_SERIALS = (20_000, 80_000)
+"""The day counts that are taken for spreadsheet dates: the years 1954 to 2119."""
+
+
+class Times(NamedTuple):
+    values: list[Floats]
+    """For each column, a time or NaN for each distinct value."""
+    dated: bool
+    """If so the values are seconds since 1970, and otherwise the file's own numbers."""
+
+
+def read_times(columns: Sequence[Column], marks: Marks, options: Options) -> Times:
+    """Read the start, and the end if there is one. What one column proves holds for both."""
+    readings = [np.array([date_readings(v) for v in c.values]).reshape(-1, 4) for c in columns]
+    is_date = [~np.isnan(reading[:, :3]).all(axis=1) for reading in readings]
+    numbers = [
+        np.full(len(found), np.nan) if found.all() else read_numbers(column, marks)
+        for column, found in zip(columns, is_date, strict=True)
+    ]
+    pooled = np.concatenate(numbers)
+    pooled = pooled[~np.isnan(pooled)]
+    dates = sum(int(found.sum()) for found in is_date)
+    if dates == 0 and options.time_unit is None and _are_compact_dates(pooled):
+        return Times([np.array([_compact_seconds(n) for n in each]) for each in numbers], True)
+    if dates <= np.count_nonzero(~could_be_serial(pooled)) and len(pooled):
+        return Times(numbers, dated=False)
+
+    if options.date_order is None:
+        order = _settle_order(columns, [reading[:, :3] for reading in readings])
+    else:
+        order = DATE_ORDERS.index(options.date_order)
+    seconds = [
+        np.where(found, reading[:, order], _serial_seconds(number))
+        for found, reading, number in zip(is_date, readings, numbers, strict=True)
+    ]
+    stated = [reading[:, 3] > 0 for reading in readings]
+    local = [~np.isnan(each) & ~offset for each, offset in zip(seconds, stated, strict=True)]
+    if options.timezone is not None:
+        for each, flags in zip(seconds, local, strict=True):
+            each[flags] = _to_universal(each[flags], ZoneInfo(options.timezone))
+    elif (with_offset := _quote(columns, stated)) and (without := _quote(columns, local)):
+        raise ReusableError(
+            f"{with_offset} states its offset from UTC and {without} does not. "
+            "Name the zone of such times with --timezone, for example UTC or Europe/Oslo."
+        )
+    return Times(seconds, dated=True)
+
+
+def could_be_serial(numbers: Floats) -> Flags:
+    """Tell which numbers lie where a spreadsheet's counts of days do."""
+    return (numbers >= _SERIALS[0]) & (numbers < _SERIALS[1])
+
+
+def _serial_seconds(numbers: Floats) -> Floats:
+    # Spreadsheets keep times to the millisecond; the rest is rounding, and would break ties.
+    seconds = np.round((numbers - _SERIAL_OF_1970) * DAY, 3)
+    return np.where(could_be_serial(numbers), seconds, np.nan)
+
+
+def _compact_seconds(number: float) -> float:
+    if not (1900_01_01 <= number <= 2199_12_31 and number == int(number)):
+        return np.nan
+    return calendar_seconds(int(number) // 10_000, int(number) // 100 % 100, int(number) % 100)
+
+
+def _are_compact_dates(numbers: Floats) -> bool:
+    """Tell whether every number spells a day, as 20240131 does."""
+    return len(numbers) > 0 and not any(np.isnan(_compact_seconds(n)) for n in numbers)
+
+
+def _settle_order(columns: Sequence[Column], readings: list[Floats]) -> int:
+    """Return the one order of day, month and year that the dates allow, or stop."""
+    cure = "Give --date-order day-first or --date-order month-first."
+    needs_day = _quote(columns, [np.isnan(r[:, 1]) & ~np.isnan(r[:, 0]) for r in readings])
+    needs_month = _quote(columns, [np.isnan(r[:, 0]) & ~np.isnan(r[:, 1]) for r in readings])
+    if needs_day and needs_month:
+        raise ReusableError(
+            f"{needs_day} has the day first and {needs_month} has the month first. {cure}"
+        )
+    either = _quote(columns, [np.abs(r[:, 0] - r[:, 1]) > 0 for r in readings])
+    if either and not (needs_day or needs_month):
+        raise ReusableError(f"{either} may have the day or the month first. {cure}")
+    order = 1 if needs_month else 0
+
+    # Nearly any 24/01/31 is a date either way round, but the wrong way scatters it over decades.
+    year_last, year_first = np.concatenate(readings)[:, [order, 2]].T
+    year_last, year_first = year_last[~np.isnan(year_last)], year_first[~np.isnan(year_first)]
+    if len(year_first) > len(year_last) or (
+        len(year_first) == len(year_last) > 0 and np.ptp(year_first) < np.ptp(year_last)
+    ):
+        place = _quote(columns, [~np.isnan(r[:, 2]) & (r[:, 2] != r[:, order]) for r in readings])
+        raise ReusableError(
+            f"{place} may have the year first or last. "
+            f"Give --date-order year-first or --date-order {DATE_ORDERS[order]}."
+        )
+    return order
+
+
+def _quote(columns: Sequence[Column], flags: Sequence[Flags]) -> str | None:
+    pairs = zip(columns, flags, strict=True)
+    return next((column.quote(among) for column, among in pairs if among.any()), None)
+
+
+def _to_universal(local: Floats, zone: ZoneInfo) -> Floats:
+    """Shift wall-clock times to UTC. An hour that comes twice is taken the first time."""
+    # Clocks change on a quarter of an hour, so each quarter is looked up once.
+    known = np.clip(local, calendar_seconds(2, 1, 1), calendar_seconds(9998, 1, 1))
+    quarters, index = np.unique(known // 900, return_inverse=True)
+    moments = (datetime(1970, 1, 1) + timedelta(minutes=15 * int(each)) for each in quarters)
+    offsets = [(zone.utcoffset(moment) or timedelta()).total_seconds() for moment in moments]
+    return local - np.array(offsets, dtype=np.float64).take(index)

@@ -1,0 +1,89 @@
+"""Known answers on four public logs, read from the folder in REUSABLE_PUBLIC_LOGS."""
+
+import os
+import zipfile
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from reusable_agents import make_agent, run
+from reusable_env.logs import hindsight, read_log, replay_problem
+from tests.env.logs.samples import first_come
+
+FOLDER = Path(os.environ.get("REUSABLE_PUBLIC_LOGS", ""))
+pytestmark = pytest.mark.skipif(not FOLDER.name, reason="REUSABLE_PUBLIC_LOGS is not set")
+
+
+def trondheim():
+    return read_log(
+        FOLDER / "ev-trondheim.csv",
+        start="Start_plugin",
+        end="End_plugout",
+        rewards={"energy": "El_kWh"},
+        capacity={"chargers": 12},
+    )
+
+
+def nasa():
+    return read_log(FOLDER / "NASA-iPSC-1993-3.1-cln.swf.gz", capacity={"processors": 64})
+
+
+def alibaba():
+    return read_log(
+        FOLDER / "alibaba-dlrm.csv",
+        start="creation_time",
+        end="deletion_time",
+        use={"cpu": "cpu_request", "memory": "memory_request"},
+        capacity={"cpu": 8000, "memory": 40_000},
+    )
+
+
+def hotel():
+    with zipfile.ZipFile(FOLDER / "hotel-bookings.zip") as archive, archive.open("H1.csv") as file:
+        frame = pd.read_csv(file)
+    day = frame[["ArrivalDateDayOfMonth", "ArrivalDateMonth", "ArrivalDateYear"]].astype(str)
+    frame["arrival"] = day.iloc[:, 0].str.cat(day.iloc[:, 1:], sep=" ")
+    frame["nights"] = frame.StaysInWeekendNights + frame.StaysInWeekNights
+    frame["revenue"] = frame.ADR * frame.nights
+    return read_log(
+        frame[(frame.IsCanceled == 0) & (frame.nights > 0) & (frame.ADR > 0)],
+        start="arrival",
+        duration="nights",
+        rewards={"revenue": "revenue"},
+        capacity={"rooms": 120},
+    )
+
+
+@pytest.mark.parametrize(
+    ("read", "used", "skipped", "admitted", "reward", "relaxed"),
+    [
+        (trondheim, 6844, 34, 5005, 61_632.23, 78_603.89),
+        (nasa, 18_239, 0, 13_076, 13_076, 17_117.5),
+        (alibaba, 12_390, 11_481, 4446, 4446, None),
+        (hotel, 28_270, 0, 23_472, 8_298_553.28, 9_301_101.90),
+    ],
+)
+def test_known_answers(read, used, skipped, admitted, reward, relaxed):
+    log = read()
+    assert (len(log), log.skipped_rows, first_come(log).sum()) == (used, skipped, admitted)
+    replay = replay_problem(log)
+    result = run(replay, make_agent("greedy"))
+    assert result.admitted == admitted
+    assert list(result.totals.values()) == pytest.approx([reward], abs=0.005)
+    assert reward < hindsight(replay) < log.rewards.sum()
+    if relaxed is not None:
+        assert hindsight(replay, relaxed=True) == pytest.approx(relaxed, abs=0.005)
+
+
+def test_leaving_out_oversize_jobs_tightens_the_bound():
+    log = nasa()
+    assert log.oversize.sum() == 420
+    bound = hindsight(replay_problem(log))
+    assert bound < 17_117.5 - 1
+    # The same must come of a log that never had those jobs.
+    frame = pd.DataFrame({"start": log.starts, "end": log.ends, "size": log.amounts[:, 0]})
+    fitting = read_log(
+        frame[frame["size"] <= 64], start="start", end="end", use={"p": "size"}, capacity={"p": 64}
+    )
+    assert bound == pytest.approx(hindsight(replay_problem(fitting), relaxed=True))
