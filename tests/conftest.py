@@ -1,0 +1,19 @@
+"""Settings that keep the tests quick and repeatable."""
+
+import os
+
+from hypothesis import HealthCheck, settings
+
+# Set before torch loads, and inherited by workers: tiny networks run slower on many threads.
+os.environ["OMP_NUM_THREADS"] = os.environ["MKL_NUM_THREADS"] = "1"
+
+# No deadline, because a first example may wait for Numba to compile.
+settings.register_profile(
+    "quick",
+    derandomize=True,
+    deadline=None,
+    max_examples=50,
+    suppress_health_check=[HealthCheck.too_slow],
+)
+settings.register_profile("thorough", settings.get_profile("quick"), max_examples=2_000)
+settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
