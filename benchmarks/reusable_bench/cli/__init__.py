@@ -1,0 +1,51 @@
+"""The ``reusable`` command.
+
+Commands import what is heavy inside their bodies, so that ``--help`` answers at once.
+"""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable, Sequence
+
+import typer
+
+from reusable_bench.cli import console, logs
+
+_MISTAKE, _INTERRUPTED = 2, 130
+
+app = typer.Typer(
+    help="Bound, benchmark and train policies that allocate reusable resources.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+
+
+def _register(command: Callable[..., None], name: str | None = None) -> None:
+    """Add a command, whose user's mistakes and Ctrl-C end in one line and an exit status."""
+
+    @functools.wraps(command)
+    def guarded(**flags: object) -> None:
+        from reusable_env import ReusableError
+
+        try:
+            command(**flags)
+        except ReusableError as error:
+            console.error(str(error))
+            raise typer.Exit(_MISTAKE) from None
+        except KeyboardInterrupt as stop:
+            # A command that can resume says how in a note on the exception.
+            console.note(" ".join(["Interrupted.", *getattr(stop, "__notes__", [])]))
+            raise typer.Exit(_INTERRUPTED) from None
+
+    app.command(name)(guarded)
+
+
+_register(logs.fit)
+_register(logs.replay)
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run the command line, and exit."""
+    app(arguments, prog_name="reusable")
