@@ -19,5 +19,13 @@ SMALLEST_NUMBER = 1e-30
 """Of a capacity or a KPI target."""
 LARGEST_NUMBER = 1e30
 
+LP_E_COEFFICIENTS = 2_000_000
+"""Of LP-E over its whole horizon."""
+EXACT_STATES = 20_000
+EXACT_CLASSES = 100
+"""The kinds of holding that the exact solver counts apart."""
+EXACT_CELLS = 20_000_000
+"""States × types × actions, and the like: the size of the exact solver's tables."""
+
 COPIES = 1_000_000
 HOLD = 10_000
