@@ -61,6 +61,8 @@ def _certain(moment: datetime) -> Readings:
 
 
 def _text_readings(text: str) -> Readings:
+    if text.replace(".", "", 1).isdecimal():
+        return _NO_DATE
     if text[4:5] == "-" or text[8:9] == "T":
         try:
             return _certain(datetime.fromisoformat(text))

@@ -34,7 +34,8 @@ _DIGITS = {
     )
     for mark, group in (".,", ",.")
 }
-_PLAIN = re.compile(r"\d+(?:\.(?:\d{1,2}|\d{4,}))?")
+# The common case, in which a point cannot be one that groups thousands.
+_PLAIN = re.compile(r"\d+(?:\.(?:\d{1,2}|\d{4,}))?|(?:0|\d{4,})\.\d{3}")
 
 
 class Marks(NamedTuple):

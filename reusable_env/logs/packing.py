@@ -123,8 +123,8 @@ def _constraints(bottleneck: _Bottleneck, chosen: Integers) -> tuple[Any, Any, F
     not all along its stay. A row in full, about once a stay, cuts that chain: along an unbroken
     one each pivot would touch every later row, and the time would grow with the square.
     """
-    moments = bottleneck.moments
-    first, past, shares = (part[chosen] for part in bottleneck[1:])
+    moments, first, past, shares = bottleneck
+    first, past, shares = first[chosen], past[chosen], shares[chosen]
     stride = max(_SHORTEST_STRIDE, int((past - first).mean()))
     in_full = np.arange(moments) % stride == 0
 
@@ -135,7 +135,7 @@ def _constraints(bottleneck: _Bottleneck, chosen: Integers) -> tuple[Any, Any, F
     leaver = np.flatnonzero((past < moments) & (past % stride > 0))
     rows = np.concatenate([first, (first[crosser] // stride + 1 + nth) * stride, past[leaver]])
     columns = np.concatenate([requests, crosser, leaver])
-    entries = np.concatenate([shares, shares[crosser], -shares[leaver]])
+    entries: Floats = np.concatenate([shares, shares[crosser], -shares[leaver]])
     takings = sparse.csr_array((entries, (rows, columns)), (moments, len(chosen)))
 
     carried = np.flatnonzero(~in_full)

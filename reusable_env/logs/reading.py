@@ -6,7 +6,6 @@ import os
 import re
 import unicodedata
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -20,12 +19,13 @@ from reusable_env.logs.log import Log, Skipped
 from reusable_env.logs.numbers import Marks, read_numbers
 from reusable_env.logs.options import Options
 from reusable_env.logs.roles import Roles
+from reusable_env.logs.schedulers import with_usual_units
 from reusable_env.logs.sources import open_table
 from reusable_env.logs.spans import spans_from_durations, spans_from_ends
 from reusable_env.logs.table import Column, Flags, Floats, Integers, Table, check_size
+from reusable_env.text import printable
 
 _LINES_KEPT = 5
-_UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 _ENDINGS = re.compile(r"(\.[A-Za-z]{2,7}){1,3}$")
 
 
@@ -133,22 +133,21 @@ class _Sieve:
 def _read(table: Table, roles: Roles, options: Options, name: str) -> Log:
     columns, sieve = _load(table, roles)
     marks = Marks(options.decimal, table.decimal)
-    start, finish = columns[str(roles.start)], columns[str(roles.end or roles.duration or "")]
+    start, finish = columns[roles.start or ""], columns[roles.end or roles.duration or ""]
     if roles.end is not None:
         starts, ends, notes = spans_from_ends(start, finish, marks, options)
     else:
         if table.dialect != "plain":
-            # Both count seconds, and for Slurm 12:30 is minutes and seconds.
-            options = replace(options, time_unit="s", duration_unit=options.duration_unit or "s")
+            options = with_usual_units(options, finish.name)
         starts, ends, notes = spans_from_durations(start, finish, marks, options)
     sieve.require(start, starts, "a time")
     sieve.require(finish, ends, "a duration" if roles.end is None else "a time")
     sieve.drop("ends before it starts", ends < starts)
 
-    def quantities(name: str | None) -> Floats:
-        if name is None:
+    def quantities(heading: str | None) -> Floats:
+        if heading is None:
             return np.ones(len(starts))
-        column = columns[name]
+        column = columns[heading]
         values = read_numbers(column, marks)[column.codes]
         sieve.require(column, values, "a number")
         sieve.drop(f"negative {column.name!r}", values < 0)
@@ -211,5 +210,4 @@ def _labels(column: Column, rows: Integers, marks: Marks) -> NDArray[Any]:
 
 def _plain(text: str) -> str:
     """Return text in one spelling, on one line, and fit to be written to a file."""
-    text = unicodedata.normalize("NFC", " ".join(text.split()))
-    return _UNPRINTABLE.sub("\ufffd", text)
+    return printable(unicodedata.normalize("NFC", " ".join(text.split())))

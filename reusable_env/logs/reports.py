@@ -6,7 +6,7 @@ import os
 from pathlib import Path
 from typing import Annotated
 
-from pydantic import BaseModel, ConfigDict, PlainSerializer, ValidationError
+from pydantic import AfterValidator, BaseModel, ConfigDict, PlainSerializer, ValidationError
 
 from reusable_env.errors import ReusableError
 from reusable_env.logs.log import Skipped
@@ -14,6 +14,9 @@ from reusable_env.storage import check_format, read_document, write_atomically
 
 FILE_NAME = "replay.json"
 _FORMAT = 1
+
+# Further digits are the noise of sums and solvers, and could put an agent above the bound.
+_Figure = Annotated[float, AfterValidator(lambda number: float(f"{number:.11g}"))]
 
 
 class _Record(BaseModel):
@@ -32,9 +35,9 @@ class Earnings(_Record):
     """
 
     admitted: int | float
-    totals: dict[str, float]
-    score: float
-    scores: list[float]
+    totals: dict[str, _Figure]
+    score: _Figure
+    scores: list[_Figure]
 
 
 class ReplayReport(_Record):
@@ -62,12 +65,12 @@ class ReplayReport(_Record):
     targets: dict[str, float]
     first_come: Earnings
     agents: dict[str, Earnings]
-    hindsight: float | None
-    hindsight_relaxed: float | None
+    hindsight: _Figure | None
+    hindsight_relaxed: _Figure | None
 
 
 def save_report(report: ReplayReport, folder: str | os.PathLike[str]) -> Path:
-    """Write ``replay.json`` in ``folder``, whole or not at all, and return its path."""
+    """Write or replace ``replay.json`` in ``folder``, whole or not at all, and return its path."""
     path = Path(folder, FILE_NAME)
     write_atomically(path, report.model_dump_json(indent=2) + "\n")
     return path

@@ -12,7 +12,9 @@ import numpy as np
 from reusable_env.logs import limits
 from reusable_env.logs.decoding import Text
 from reusable_env.logs.delimited import delimited_table
-from reusable_env.logs.table import Cells, Table, fold, gather
+from reusable_env.logs.options import Options
+from reusable_env.logs.table import Cells, Table, gather
+from reusable_env.logs.units import unit_in_name
 
 _SWF_FIELDS = (
     *("job", "submit_time", "wait_time", "run_time", "allocated_processors", "cpu_time"),
@@ -58,7 +60,7 @@ def slurm_table(text: Text, wanted: Sequence[str]) -> Table | None:
     """Open the text as the output of ``sacct``, if it has that header."""
     for line in islice(text.lines(), limits.TITLE_ROWS):
         names = line.split("|", limits.COLUMNS)
-        jobs = [name.strip() for name in names if len(name) < 20 and fold(name) in _SLURM_JOB]
+        jobs = [name.strip() for name in names if name.strip().lower() in _SLURM_JOB]
         if jobs and len(names) > 1:
             break
     else:
@@ -78,6 +80,16 @@ def slurm_table(text: Text, wanted: Sequence[str]) -> Table | None:
         return Cells(columns, lines, {"a step within a job": steps, **unusable})
 
     return replace(table, load=load, dialect="slurm", decimal=".")
+
+
+def with_usual_units(options: Options, duration: str) -> Options:
+    """Fill in the units of a scheduler's log. With seconds, ``12:30`` is minutes and seconds."""
+    usual = "minutes" if duration.lower() == "timelimitraw" else "seconds"
+    return replace(
+        options,
+        time_unit=options.time_unit or "seconds",
+        duration_unit=options.duration_unit or (None if unit_in_name(duration) else usual),
+    )
 
 
 def _swf_rows(text: Text) -> Iterator[tuple[int, list[str | None]]]:

@@ -11,6 +11,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from reusable_env.errors import ReusableError
+from reusable_env.logs import limits
 from reusable_env.logs.containers import check_bytes, damage_reported, is_workbook, unpack
 from reusable_env.logs.decoding import decode
 from reusable_env.logs.delimited import delimited_table
@@ -42,6 +43,7 @@ def open_table(source: Path | pd.DataFrame, wanted: Sequence[str], options: Opti
         return _parquet_table(data)
     if is_workbook(data):
         return workbook_table(data, wanted, options.sheet)
+    check_size(rows=data.count(b"\n") - limits.TITLE_ROWS)
     text = decode(data, wanted, options.encoding)
     return (
         swf_table(text, name)

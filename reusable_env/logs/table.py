@@ -73,6 +73,8 @@ class Column:
 
     @classmethod
     def of(cls, name: str, cells: Any, lines: Integers) -> Column:
+        if cells.dtype == object:
+            cells = np.asarray(cells)  # As a Series, pandas would try to convert the values.
         try:
             codes, distinct = pd.factorize(cells)
         except (TypeError, NotImplementedError):

@@ -56,6 +56,9 @@ FORMS = {
     "semicolons": text_of(separator=";"),
     "tabs": text_of(separator="\t"),
     "pipes": text_of(separator="|"),
+    "pipes with job numbers": text_of(
+        [[*row, "1.5"] for row in quoted(ROWS)], "|", [*HEADER, "job_id"]
+    ),
     "spaces": text_of(quoted(ROWS), "  "),
     "crlf": TEXT.replace("\n", "\r\n"),
     "cr": TEXT.replace("\n", "\r"),

@@ -6,7 +6,7 @@ import decimal
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from reusable_env.errors import ReusableError
@@ -33,8 +33,10 @@ FLAGS = st.sampled_from(
 )
 
 
-@settings(max_examples=300, derandomize=True, deadline=None, database=None)
+@settings(max_examples=300)
 @given(st.lists(st.tuples(*[CELLS] * 5), min_size=1, max_size=12), FLAGS)
+@example([(0, 0, 0, 0, np.timedelta64(3, "D"))], {"end": "e"})
+@example([(0, 0, 0, 0, 10**400)], {"end": "e"})
 def test_any_cells_give_a_log_or_a_clear_error(rows, flags):
     frame = pd.DataFrame(rows, columns=list("setur"), dtype=object)
     columns = {"start": "s", "types": ["t"], "use": {"cpu": "u"}, "rewards": {"pay": "r"}}

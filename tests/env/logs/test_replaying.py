@@ -4,7 +4,7 @@ import gymnasium
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from reusable_env.errors import ReusableError
@@ -24,7 +24,6 @@ REQUESTS = st.lists(
     min_size=1,
     max_size=25,
 )
-QUICK = settings(max_examples=60, derandomize=True, deadline=None, database=None)
 
 
 def small_log(requests, objectives=("a", "b")):
@@ -38,7 +37,6 @@ def small_log(requests, objectives=("a", "b")):
     )
 
 
-@QUICK
 @given(REQUESTS)
 def test_the_environment_admits_what_an_event_queue_does(requests):
     log = small_log(requests)
@@ -52,7 +50,6 @@ def test_the_environment_admits_what_an_event_queue_does(requests):
     assert fitted == first_come(log).tolist()
 
 
-@QUICK
 @given(REQUESTS, st.sampled_from([("a",), ("a", "b")]), st.booleans())
 def test_hindsight_equals_the_dense_lp(requests, objectives, relaxed):
     log = small_log(requests, objectives)
