@@ -60,7 +60,7 @@ def hotel():
     [
         (trondheim, 6844, 34, 5005, 61_632.23, 78_603.89),
         (nasa, 18_239, 0, 13_076, 13_076, 17_117.5),
-        (alibaba, 12_390, 11_481, 4446, 4446, None),
+        (alibaba, 12_390, 11_481, 4446, 4446, 10_447.02),
         (hotel, 28_270, 0, 23_472, 8_298_553.28, 9_301_101.90),
     ],
 )
@@ -72,15 +72,14 @@ def test_known_answers(read, used, skipped, admitted, reward, relaxed):
     assert result.admitted == admitted
     assert list(result.totals.values()) == pytest.approx([reward], abs=0.005)
     assert reward < hindsight(replay) < log.rewards.sum()
-    if relaxed is not None:
-        assert hindsight(replay, relaxed=True) == pytest.approx(relaxed, abs=0.005)
+    assert hindsight(replay, relaxed=True) == pytest.approx(relaxed, abs=0.005)
 
 
 def test_leaving_out_oversize_jobs_tightens_the_bound():
     log = nasa()
     assert log.oversize.sum() == 420
     bound = hindsight(replay_problem(log))
-    assert bound < 17_117.5 - 1
+    assert bound == pytest.approx(16_907.5)
     # The same must come of a log that never had those jobs.
     frame = pd.DataFrame({"start": log.starts, "end": log.ends, "size": log.amounts[:, 0]})
     fitting = read_log(
