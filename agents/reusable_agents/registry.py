@@ -14,6 +14,7 @@ from typing import Any
 from reusable_agents.adapters import as_agent
 from reusable_agents.core.protocol import Agent
 from reusable_agents.dual_descent import DualDescent
+from reusable_agents.exact import Exact
 from reusable_agents.greedy import Greedy
 from reusable_agents.imwu import IMWU, IMWUTheory
 from reusable_agents.inventory_balancing import InventoryBalancing
@@ -32,6 +33,7 @@ AGENTS: Mapping[str, type[Agent]] = MappingProxyType(
         "osa": OSA,
         "imwu-theory": IMWUTheory,
         "imwu": IMWU,
+        "exact": Exact,
     }
 )
 

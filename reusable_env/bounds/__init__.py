@@ -1,5 +1,17 @@
-"""Upper bounds on what any policy can earn."""
+"""Upper bounds on what any policy can earn, and the exact optimum of small problems."""
 
+from reusable_env.bounds.exact import BestPolicy, solve_exact
+from reusable_env.bounds.expected import FiniteHorizon, solve_lp_e
+from reusable_env.bounds.guarantee import Guarantee, theorem_1
 from reusable_env.bounds.steady import SteadyState, solve_lp_s
 
-__all__ = ["SteadyState", "solve_lp_s"]
+__all__ = [
+    "BestPolicy",
+    "FiniteHorizon",
+    "Guarantee",
+    "SteadyState",
+    "solve_exact",
+    "solve_lp_e",
+    "solve_lp_s",
+    "theorem_1",
+]

@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 
 import typer
 
-from reusable_bench.cli import console, logs
+from reusable_bench.cli import bound, console, logs
 
 _MISTAKE, _INTERRUPTED = 2, 130
 
@@ -42,6 +42,7 @@ def _register(command: Callable[..., None], name: str | None = None) -> None:
     app.command(name)(guarded)
 
 
+_register(bound.bound)
 _register(logs.fit)
 _register(logs.replay)
 

@@ -1,0 +1,145 @@
+"""``reusable bound``: the most that any policy can earn, and what holds it back."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from reusable_bench.cli import console
+
+if TYPE_CHECKING:
+    from reusable_env import Problem
+    from reusable_env.bounds import Guarantee
+
+# LP-S is solved to about eight digits, so a smaller share than this is rounding.
+_NOISE = 1e-6
+
+
+def bound(
+    problem: Annotated[str, typer.Argument(metavar="PROBLEM", help="A scenario or a file.")],
+    lp_e: Annotated[
+        bool, typer.Option("--lp-e", help="Also solve LP-E, the bound for one horizon.")
+    ] = False,
+    horizon: Annotated[
+        int | None, typer.Option(metavar="T", help="Steps. By default the problem's.")
+    ] = None,
+    exact: Annotated[
+        bool, typer.Option("--exact", help="Also find the best policy of a small problem.")
+    ] = False,
+    as_json: console.JsonFlag = False,
+) -> None:
+    """Bound what any policy can earn, and show what binds and what more capacity is worth."""
+    from reusable_env import load_problem, solve_exact, solve_lp_e
+    from reusable_env.bounds import theorem_1
+    from reusable_env.envs.options import episode_length
+
+    loaded = load_problem(problem)
+    steps, briefing = episode_length(loaded, horizon), loaded.briefing
+    # These two may refuse the problem, so they come first.
+    asked: dict[str, float] = {}
+    if exact:
+        best = solve_exact(loaded)
+        asked |= {"exact": best.value, "exact_states": len(best.frequencies)}
+    if lp_e:
+        asked["lp_e"] = solve_lp_e(loaded, steps).value
+    steady, promise = _steady_state(loaded), theorem_1(briefing)
+    allowance = briefing.max_reward * briefing.max_duration / steps if steady["lp_s"] else 0.0
+    report = {
+        "problem": loaded.name,
+        "horizon": steps,
+        **steady,
+        **asked,
+        "lp_e_at_most": steady["lp_s"] + allowance,
+        "xi": promise.xi,
+        "printed_xi": promise.printed_xi,
+        "assumption_1": promise.assumption_holds,
+        "theorem_1_ratio": promise.ratio,
+        "theorem_1_vacuous": promise.vacuous,
+    }
+    if as_json:
+        console.print_json(report)
+    else:
+        _show_values(report)
+        _show_limits(report)
+        _show_guarantee(promise, len(loaded.resources))
+
+
+def _steady_state(problem: Problem) -> dict[str, Any]:
+    from reusable_env import solve_lp_s
+
+    steady = solve_lp_s(problem)
+    value, capacity = steady.value, problem.briefing.capacity
+    weights = steady.objective_weights * (steady.objective_weights > _NOISE)
+    full = (steady.loads >= capacity * (1 - _NOISE)) & (value > 0)
+    lowest = steady.rewards <= value * (1 + _NOISE) if value else weights > 0
+    prices = steady.resource_prices * full
+    objectives = zip(problem.objectives, steady.rewards, weights * lowest, lowest, strict=True)
+    resources = zip(problem.resources, capacity, steady.loads, prices, full, strict=True)
+    return {
+        "lp_s": value,
+        "objectives": {
+            name: {"reward": reward, "weight": weight, "binds": binds}
+            for name, reward, weight, binds in objectives
+        },
+        "resources": {
+            name: {"capacity": size, "load": load, "shadow_price": price, "binds": binds}
+            for name, size, load, price, binds in resources
+        },
+    }
+
+
+def _show_values(report: dict[str, Any]) -> None:
+    console.heading(report["problem"])
+    rows = [["LP-S: no policy earns more in the long run", f"{report['lp_s']:.7g}"]]
+    over = f"LP-E: nor in expectation at T = {report['horizon']:,}"
+    if "lp_e" in report:
+        rows.append([over, f"{report['lp_e']:.7g}"])
+    else:
+        rows.append([over, f"at most {report['lp_e_at_most']:.7g}"])
+    if "exact" in report:
+        states = report["exact_states"]
+        rows.append([f"Best policy by occupancy (states: {states:,})", f"{report['exact']:.7g}"])
+    console.table(["Worst objective ÷ its target", "Per step"], rows)
+    if report["lp_s"] == 0:
+        name = next(name for name, entry in report["objectives"].items() if entry["binds"])
+        console.say(f"The bound is 0: no customer who can come earns anything of {name!r}.")
+
+
+def _show_limits(report: dict[str, Any]) -> None:
+    def row(name: str, entry: dict[str, Any], *keys: str) -> list[str]:
+        return [name, "yes" if entry["binds"] else "no", *(f"{entry[key]:.6g}" for key in keys)]
+
+    console.say()
+    console.table(
+        ["Objective", "Binds", "Reward ÷ target", "Weight"],
+        [row(*each, "reward", "weight") for each in report["objectives"].items()],
+    )
+    console.say()
+    console.table(
+        ["Resource", "Binds", "Capacity", "Mean load", "Shadow price"],
+        [row(*each, "capacity", "load", "shadow_price") for each in report["resources"].items()],
+    )
+    console.say("A shadow price is the rise in LP-S for each further unit of capacity.")
+
+
+def _show_guarantee(promise: Guarantee, resources: int) -> None:
+    console.say()
+    console.say(f"ξ = {promise.xi:.4g}: the largest share of a resource that one customer takes.")
+    if f"{promise.printed_xi:.4g}" != f"{promise.xi:.4g}":
+        console.say(
+            f"The paper's a_max/c_min, which depends on units, is {promise.printed_xi:.4g}."
+        )
+    if promise.ratio is None:
+        console.say("Assumption 1 fails: one customer can take all of a resource, or ask for more.")
+        console.say("Theorem 1 is vacuous here.")
+        return
+    verdict, sign = ("holds", "≤") if promise.assumption_holds else ("fails", ">")
+    console.say(f"Assumption 1 {verdict}: ξ·log({resources}/ξ) = {promise.strain:.3g} {sign} 1.")
+    if not promise.vacuous:
+        meaning = "iMWU as printed earns at least this share of the optimum in the limit"
+    elif promise.ratio <= 0:
+        meaning = "the theorem is vacuous here"
+    else:
+        meaning = "the theorem is vacuous here, because the formula fails for ξ near 1"
+    console.say(f"Theorem 1's ratio is {promise.ratio:.3g}: {meaning}.")

@@ -1,0 +1,75 @@
+"""A problem's distributions as lists, read back from the tables that the simulator draws from.
+
+The bounds thus describe the very problem that is simulated, and no rule of the file format is
+written a second time.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple, cast
+
+import numpy as np
+from numpy.typing import NDArray
+
+from reusable_env.problems import TableProblem
+from reusable_env.problems.durations import Durations
+from reusable_env.problems.table import TableMenu, TableSource
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+
+
+class Holding(NamedTuple):
+    """Some of one resource. An outcome's holdings in the same lane come back together."""
+
+    resource: int
+    ticks: int
+    distribution: int
+    lane: int
+
+
+class Outcome(NamedTuple):
+    """One outcome of one action, which is counted from 0."""
+
+    customer: int
+    option: int
+    chance: float
+    holdings: list[Holding]
+
+
+class Stay(NamedTuple):
+    """A duration: one of ``values``, or a geometric that is cut at its only value."""
+
+    values: Ints
+    chances: Floats
+    log_stay: float  # of a geometric, the log of the chance to last another step; otherwise 0
+
+    @property
+    def cut(self) -> float:
+        """The share of a geometric's draws that its max shortens."""
+        return float(np.exp(self.values[0] * self.log_stay))
+
+
+def table_outcomes(problem: TableProblem) -> Iterator[Outcome]:
+    """List the outcomes of every action of every type that can come."""
+    menu, source = cast(TableMenu, problem._world.menu), cast(TableSource, problem._world.source)
+    for customer in np.flatnonzero(problem.probabilities).tolist():
+        for option, cell in enumerate(range(*menu.first_cell[customer : customer + 2])):
+            for number, chance in zip(*_lottery(*source.outcomes, cell), strict=True):
+                rows = source.holdings[slice(*source.first_holding[number : number + 2])].tolist()
+                yield Outcome(customer, option, float(chance), [Holding(*row) for row in rows])
+
+
+def stay(durations: Durations, distribution: int) -> Stay:
+    """Return one of a problem's numbered duration distributions."""
+    decay = float(durations.decay[distribution])
+    return Stay(*_lottery(*durations.lotteries, distribution), 1 / decay if decay else 0.0)
+
+
+def _lottery(start: Ints, rows: Floats, index: int) -> tuple[Ints, Floats]:
+    """Undo an alias table: return its values, rising, and their chances."""
+    threshold, below, above = rows[start[index] : start[index + 1]].T
+    share = threshold.clip(0, 1)
+    values, place = np.unique(np.append(below, above).astype(np.int64), return_inverse=True)
+    return values, np.bincount(place, np.append(share, 1 - share)) / len(share)
