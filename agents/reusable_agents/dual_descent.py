@@ -34,7 +34,7 @@ class DescentPlan(NamedTuple):
             )
             scratch.means[place] = 0.0
         lean(frame, sight.totals, 1.0, scratch.prices)
-        size = menu.choose(sight.customer, scratch.everything, scratch)
+        size = menu.choose(sight.customer, scratch.prices, scratch.everything, scratch)
         menu.add_means(sight.customer, scratch.offer, size, 1.0, scratch.means)
         steps = sight.step + 1 - self.updated[0]
         self.updated[0] += steps

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reusable_agents.core.compiled import FOREVER, CompiledAgent, Plan, Sight, copy_prices
+from reusable_agents.core.compiled import FOREVER, CompiledAgent, Plan, Sight
 from reusable_env import Briefing
 from reusable_env.simulator.jit import Floats
 from reusable_env.simulator.state import Frame, Menu, Scratch
@@ -20,8 +20,7 @@ class GreedyPlan(NamedTuple):
     def decide(
         self, frame: Frame, menu: Menu, sight: Sight, key: np.uint64, scratch: Scratch
     ) -> int:
-        copy_prices(self.prices, scratch)
-        return menu.choose(sight.customer, sight.available, scratch)
+        return menu.choose(sight.customer, self.prices, sight.available, scratch)
 
 
 def greedy_prices(briefing: Briefing) -> Floats:

@@ -12,12 +12,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from reusable_agents.core.compiled import CompiledAgent, Plan, Sight, copy_prices
+from reusable_agents.core.compiled import CompiledAgent, Plan, Sight
 from reusable_agents.core.estimates import frequencies
 from reusable_agents.greedy import greedy_prices
 from reusable_agents.osa import default_discount
 from reusable_env import Briefing
-from reusable_env.bounds.steady import Population, solve_steady
+from reusable_env.bounds.steady import Population, SteadyState, solve_steady
 from reusable_env.errors import check_number
 from reusable_env.simulator import lanes
 from reusable_env.simulator.chance import split, uniform
@@ -52,9 +52,8 @@ class SampledPlan(NamedTuple):
             kept &= sight.free[resource] >= self.gate[resource]
         if not kept:
             return 0
-        copy_prices(row, scratch)
         available = sight.available if self.in_stock else scratch.everything
-        return menu.choose(sight.customer, available, scratch)
+        return menu.choose(sight.customer, row, available, scratch)
 
 
 class IMWU(CompiledAgent):
@@ -65,12 +64,10 @@ class IMWU(CompiledAgent):
     """
 
     _remembers = True
-    _tolerance = 2e-3
-    """Of LP-RS. Sampling moves λ̂ by more than this in any phase of under a million steps."""
 
     def reset(self, briefing: Briefing, seed: int) -> None:
         super().reset(briefing, seed)
-        self._duals: Floats | None = None
+        self._estimate: SteadyState | None = None
 
     def _make_plan(self, sight: Sight) -> tuple[Plan, int]:
         briefing, elapsed = self.briefing, sight.step
@@ -80,9 +77,9 @@ class IMWU(CompiledAgent):
             return arbitrary, max(briefing.max_duration, 2)
         half = elapsed // 2
         chances = frequencies(self._history(half, elapsed), len(briefing.types))
-        estimate = solve_steady(Population(briefing, chances), self._tolerance, self._duals)
-        self._duals = estimate._prices
-        constants = self._constants(estimate.value, elapsed)
+        population, tolerance = Population(briefing, chances), self._tolerance(elapsed - half)
+        self._estimate = solve_steady(population, tolerance, self._estimate)
+        constants = self._constants(self._estimate._upper, elapsed)
         if not constants.units.all():
             return arbitrary, 2 * elapsed
         prices = virtual_process(briefing, self._history(0, half), constants)
@@ -92,6 +89,10 @@ class IMWU(CompiledAgent):
         briefing = self.briefing
         targets = np.append(np.full(len(briefing.objectives), estimate), briefing.capacity)
         return Constants(targets, targets, 1 / (1 + default_discount(briefing)))
+
+    def _tolerance(self, samples: int) -> float:
+        """LP-RS is solved to within the error that sampling puts in it anyway."""
+        return min(0.03, 1 / math.sqrt(samples))
 
     def _gate(self) -> Ints:
         return np.zeros(0, dtype=np.int64)
@@ -103,8 +104,6 @@ class IMWUTheory(IMWU):
     Args:
         delta: The confidence parameter δ.
     """
-
-    _tolerance = 1e-8
 
     def __init__(self, delta: float = 0.05) -> None:
         self.delta = check_number("delta", delta, 1e-300, 1)
@@ -124,6 +123,9 @@ class IMWUTheory(IMWU):
         keep = 1 / (1 + epsilon_d / c_min + eta)
         return Constants(targets, np.full(len(targets), gamma), float(keep))
 
+    def _tolerance(self, samples: int) -> float:
+        return 1e-8
+
     def _gate(self) -> Ints:
         return to_ticks(self.briefing.max_amount.max(), self.briefing._frame.ticks_per_unit)
 
@@ -133,44 +135,42 @@ def virtual_process(briefing: Briefing, types: NDArray[np.int32], constants: Con
     width = len(constants.targets)
     # A reward above its target lowers its weight, and a volume above its target raises it.
     slopes = np.where(np.arange(width) < len(briefing.objectives), -1, 1) / constants.units
-    # The lanes beyond the last weight start so low that they weigh nothing.
-    exponents = np.append(np.zeros(width), np.full(-width % LANES, -1e300))
+    rows = lanes.padded(width, 5)
+    rows[_TARGETS, :width], rows[_SLOPES, :width] = constants.targets, slopes
+    rows[_EXPONENTS, width:] = -1e300  # The lanes beyond the last weight weigh nothing.
     prices = np.empty((len(types), width))
-    scratch = briefing._new_scratch()
-    _run_virtually(briefing._menu, types, constants.targets, slopes, exponents, scratch, prices)
+    _run_virtually(briefing._menu, types, rows, briefing._new_scratch(), prices)
     return prices
+
+
+# The virtual process's rows. The exponents are −Γ, then −Ξ, each divided by its unit.
+_TARGETS, _SLOPES, _EXPONENTS, _PRICES, _MEANS = range(5)
 
 
 @kernel
 def _run_virtually(
-    menu: Menu,
-    types: NDArray[np.int32],
-    targets: Floats,
-    slopes: Floats,
-    exponents: Floats,  # −Γ, then −Ξ, each divided by its unit
-    scratch: Scratch,
-    prices: Floats,
+    menu: Menu, types: NDArray[np.int32], rows: Floats, scratch: Scratch, prices: Floats
 ) -> None:
-    width, highest = len(targets), 0.0
+    width, highest = prices.shape[1], 0.0
     log_width = math.log(width)
     for step in range(len(types)):
         rate, total = math.sqrt(log_width / (step + 1)), lanes.spread(0.0)
         for start in range(0, width, LANES):
-            weights = lanes.exp(rate * (lanes.load(exponents, start) - highest))
-            slope = lanes.load(slopes, start)
-            lanes.store(scratch.prices, start, weights * lanes.larger(slope, 0.0 - slope))
-            lanes.store(scratch.means, start, lanes.spread(0.0))
+            weights = lanes.exp(rate * (lanes.load_padded(rows[_EXPONENTS], start) - highest))
+            slope = lanes.load_padded(rows[_SLOPES], start)
+            lanes.store_padded(rows[_PRICES], start, weights * lanes.larger(slope, 0.0 - slope))
+            lanes.store_padded(rows[_MEANS], start, 0.0 - lanes.load_padded(rows[_TARGETS], start))
             total = total + weights
         # The oracle ignores a common factor, so it need not wait for the weights to sum to 1.
         if types[step] != NOBODY:
-            customer = np.int64(types[step])
-            size = menu.choose(customer, scratch.everything, scratch)
-            menu.add_means(customer, scratch.offer, size, 1.0, scratch.means)
+            customer = types[step] + 0
+            size = menu.choose(customer, rows[_PRICES][:width], scratch.everything, scratch)
+            menu.add_means(customer, scratch.offer, size, 1.0, rows[_MEANS][:width])
         share, top = 1 / lanes.total(total), lanes.spread(-np.inf)
         for start in range(0, width, LANES):
-            lanes.store(prices[step], start, lanes.load(scratch.prices, start) * share)
-            excess = lanes.load(scratch.means, start) - lanes.load(targets, start)
-            exponent = lanes.load(exponents, start) + lanes.load(slopes, start) * excess
-            lanes.store(exponents, start, exponent)
+            lanes.store(prices[step], start, lanes.load_padded(rows[_PRICES], start) * share)
+            loss = lanes.load_padded(rows[_SLOPES], start) * lanes.load_padded(rows[_MEANS], start)
+            exponent = lanes.load_padded(rows[_EXPONENTS], start) + loss
+            lanes.store_padded(rows[_EXPONENTS], start, exponent)
             top = lanes.larger(top, exponent)
         highest = lanes.largest(top)

@@ -7,8 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reusable_agents.core.compiled import FOREVER, CompiledAgent, Plan, Sight, copy_prices
-from reusable_agents.greedy import greedy_prices
+from reusable_agents.core.compiled import FOREVER, CompiledAgent, Plan, Sight
 from reusable_env.simulator.jit import Floats, kernel
 from reusable_env.simulator.state import Frame, Menu, Scratch
 
@@ -16,18 +15,18 @@ from reusable_env.simulator.state import Frame, Menu, Scratch
 class BalancingPlan(NamedTuple):
     """Charging (1 − Ψ) times the reward of a unit of volume leaves Ψ times the reward."""
 
-    prices: Floats  # (I + R,) greedy's
     worth: Floats  # (J, R) the reward of a unit of volume
 
     def decide(
         self, frame: Frame, menu: Menu, sight: Sight, key: np.uint64, scratch: Scratch
     ) -> int:
-        copy_prices(self.prices, scratch)
+        for objective in range(len(sight.totals)):
+            scratch.prices[objective] = 1 / len(sight.totals)
         for resource in range(len(sight.free)):
             kept = math.expm1(-sight.free[resource] / frame.room[resource]) / math.expm1(-1.0)
             price = (1 - kept) * self.worth[sight.customer, resource]
             scratch.prices[len(sight.totals) + resource] = price
-        return menu.choose(sight.customer, sight.available, scratch)
+        return menu.choose(sight.customer, scratch.prices, sight.available, scratch)
 
 
 class InventoryBalancing(CompiledAgent):
@@ -40,7 +39,7 @@ class InventoryBalancing(CompiledAgent):
         briefing = self.briefing
         worth = np.full((len(briefing.types), len(briefing.resources)), np.inf)
         _find_worth(briefing._menu, self._scratch, worth)
-        return BalancingPlan(greedy_prices(briefing), np.nan_to_num(worth, posinf=0)), FOREVER
+        return BalancingPlan(np.nan_to_num(worth, posinf=0)), FOREVER
 
 
 @kernel

@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reusable_agents.core.compiled import FOREVER, CompiledAgent, Plan, Sight, copy_prices
+from reusable_agents.core.compiled import FOREVER, CompiledAgent, Plan, Sight
 from reusable_agents.core.protocol import Progress
 from reusable_env import Briefing, Problem, ReusableError, solve_lp_s
 from reusable_env.errors import check_number
-from reusable_env.simulator.chance import Lotteries, build_lotteries, draw, uniform
+from reusable_env.simulator.chance import Lotteries, build_lotteries, draw
 from reusable_env.simulator.jit import Floats, Ints
 from reusable_env.simulator.state import Frame, Menu, Scratch
 
@@ -28,11 +28,10 @@ class StaticPlan(NamedTuple):
     def decide(
         self, frame: Frame, menu: Menu, sight: Sight, key: np.uint64, scratch: Scratch
     ) -> int:
-        column = draw(self.columns, self.group[sight.customer], uniform(key))
+        column = draw(self.columns, self.group[sight.customer], key)
         if column == _NULL:
             return 0
-        copy_prices(self.prices[column], scratch)
-        return menu.choose(sight.customer, scratch.everything, scratch)
+        return menu.choose(sight.customer, self.prices[column], scratch.everything, scratch)
 
 
 def default_discount(briefing: Briefing) -> float:

@@ -23,7 +23,7 @@ class RandomPlan(NamedTuple):
         for option in range(len(sight.available)):
             scratch.offer[count] = option
             count += sight.available[option]
-        # ``share``: of the offers of up to this size, those of exactly this size. It cannot overflow.
+        # ``share`` is, of the offers of up to a size, those of exactly that size.
         size, share = 0, 1.0
         for larger in range(1, min(count, self.max_offer) + 1):
             odds = share * (count - larger + 1) / larger

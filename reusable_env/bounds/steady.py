@@ -32,6 +32,12 @@ class Mixture(NamedTuple):
     chance: Floats  # (columns,) what a group's chances leave of 1 is the null action
     prices: Floats  # (columns, I + R)
 
+    def layers(self, groups: int) -> list[Floats]:
+        """Deal the columns' prices into arrays with one row a group, repeating some to fill."""
+        rows = [self.prices[self.column_group == group] for group in range(groups)]
+        rows = [own if len(own) else self.prices for own in rows]
+        return [np.array([own[n % len(own)] for own in rows]) for n in range(max(map(len, rows)))]
+
 
 @dataclass(frozen=True, eq=False)
 class SteadyState:
@@ -50,6 +56,7 @@ class SteadyState:
     resource_prices: Floats
     rewards: Floats
     loads: Floats
+    _upper: float = field(repr=False)
     _mixture: Mixture = field(repr=False)
     _briefing: Briefing = field(repr=False)
 
@@ -86,19 +93,29 @@ class Population:
     def __init__(self, briefing: Briefing, chances: Floats, fitting: bool = False) -> None:
         self.briefing = briefing
         types = np.flatnonzero(chances)
-        self.groups = max(1, min(_GROUPS, len(types)))
-        self.group = np.zeros(len(chances), dtype=np.int64)
-        self.group[types] = np.arange(len(types)) % self.groups
-        self._scratch = briefing._new_scratch()
+        self.groups = min(_GROUPS, len(chances))
+        self.group = np.arange(len(chances)) % self.groups
+        scratch = briefing._new_scratch()
         room = briefing._frame.room if fitting else np.zeros(0, dtype=np.int64)
-        available = self._scratch.everything.copy()
-        self._arguments = (briefing._menu, types, chances[types], room, available, self._scratch)
-        self._respond = entry_point(_respond, *self._arguments, np.zeros((1, 1)))
+        self._prices = np.zeros((self.groups, len(scratch.prices)))
+        self._arguments = (
+            briefing._menu,
+            np.stack([types, self.group[types]], axis=1),
+            chances[types],
+            room,
+            scratch.everything.copy(),
+            scratch,
+            self._prices,
+        )
+        self._respond = entry_point(_respond, *self._arguments, self._prices)
 
     def respond(self, prices: Floats) -> Floats:
-        """Return (groups, I + R): each group's mean rewards and volumes under the oracle."""
-        self._scratch.prices[:] = prices
-        response = np.zeros((self.groups, len(prices)))
+        """Return (groups, I + R): each group's mean rewards and volumes under the oracle.
+
+        ``prices`` is one vector (φ, ψ) for all, or one a group.
+        """
+        self._prices[:] = prices
+        response = np.zeros(self._prices.shape)
         self._respond(*self._arguments, response)
         return response
 
@@ -106,53 +123,64 @@ class Population:
 def solve_steady(
     population: Population,
     tolerance: float = 1e-8,
-    start: Floats | None = None,
+    start: SteadyState | None = None,
     capacity: Floats | None = None,
 ) -> SteadyState:
     """Solve LP-S for a population, until the bounds are within ``tolerance`` of each other.
 
-    ``start`` is a guess at the prices (φ, ψ), and ``capacity`` replaces the problem's own.
+    ``start`` is the solution of a similar LP, and ``capacity`` replaces the problem's own.
     """
     briefing = population.briefing
     split = len(briefing.objectives)
     capacity = briefing.capacity if capacity is None else capacity
-    offered = list(np.eye(split, split + len(capacity)))
+    warm = start if start is not None and start.value > 0 else None
+    if warm:
+        offered = [*warm._mixture.layers(population.groups), warm._prices]
+    else:
+        offered = list(np.eye(split, split + len(capacity)))
     responses = [population.respond(prices) for prices in offered]
-    # In units of `scale` and of capacity the LP is the same whatever units the problem has.
     totals = np.sum(responses, axis=1)
-    scale = (totals.diagonal() / (totals[:, split:] / capacity).max(axis=1).clip(1)).min()
+    if warm:
+        first, scale = -1, warm.value
+    else:
+        # Each objective alone, cut back to fit, gives the order of magnitude of the bound.
+        alone = totals.diagonal() / (totals[:, split:] / capacity).max(axis=1).clip(1)
+        first, scale = int(alone.argmin()), alone.min()
+    # In units of `scale` and of capacity the LP is the same whatever units the problem has.
     units = np.concatenate([np.full(split, scale or 1.0), capacity])
     master = Master(split, len(capacity), population.groups)
     for number, response in enumerate(responses):
         master.add(response / units, number)
-    best, upper = np.zeros(len(units)), np.inf
-    guess = None if start is None else start * units / (scale or 1.0)
+
+    def lagrangian(prices: Floats, total: Floats) -> float:
+        return float(prices[:split] @ total[:split] + prices[split:] @ (1 - total[split:]))
+
+    best = offered[first] * units / (scale or 1.0)
+    upper = lagrangian(best, totals[first] / units)
     for _ in range(_MOST_ROUNDS):
         value, duals = master.solve()
-        if scale == 0:
-            best[totals.diagonal().argmin()] = 1.0
-        if scale == 0 or upper - value <= tolerance * value:
+        if upper - value <= tolerance * value:
             break
         # Prices near the best so far zigzag less. If they find nothing new, the duals decide.
-        smoothed = duals if upper == np.inf else _SMOOTHING * best + (1 - _SMOOTHING) * duals
-        for trial in (smoothed if guess is None else guess, duals):
+        for trial in (_SMOOTHING * best + (1 - _SMOOTHING) * duals, duals):
             offered.append(trial * (scale / units))
             response = population.respond(offered[-1]) / units
-            total = response.sum(axis=0)
-            bound = trial[:split] @ total[:split] + trial[split:] @ (1 - total[split:])
-            if bound < upper:
+            if (bound := lagrangian(trial, response.sum(axis=0))) < upper:
                 best, upper = trial, bound
             if master.add(response, len(offered) - 1):
                 break
         else:
             break
-        guess = None
     else:
         raise ReusableError(
             f"LP-S did not converge in {_MOST_ROUNDS:,} rounds. If the problem has its own oracle, "
             "check that it is exact; otherwise use fewer resources."
         )
     groups, chances, labels, activity = master.mixture()
+    columns = [
+        offered[n] if offered[n].ndim == 1 else offered[n][g]
+        for g, n in zip(groups, labels, strict=True)
+    ]
     prices = best * (scale or 1.0) / units
     return SteadyState(
         value=float(value * scale),
@@ -160,7 +188,8 @@ def solve_steady(
         resource_prices=prices[split:],
         rewards=activity[:split] * units[:split],
         loads=activity[split:] * capacity,
-        _mixture=Mixture(population.group, groups, chances, np.array(offered)[labels]),
+        _upper=float(max(upper, value) * scale),
+        _mixture=Mixture(population.group, groups, chances, np.reshape(columns, (-1, len(units)))),
         _briefing=briefing,
     )
 
@@ -168,17 +197,17 @@ def solve_steady(
 @kernel
 def _respond(
     menu: Menu,
-    types: Ints,
+    types: Ints,  # (types, 2): each one's number and group
     chances: Floats,
     room: Ints,
     available: Flags,
     scratch: Scratch,
+    prices: Floats,
     response: Floats,
 ) -> None:
-    group = 0
     for place in range(len(types)):
+        customer, group = types[place, 0], types[place, 1]
         if len(room):
-            menu.mark(types[place], room, available)
-        size = menu.choose(types[place], available, scratch)
-        menu.add_means(types[place], scratch.offer, size, chances[place], response[group])
-        group = group + 1 if group + 1 < len(response) else 0
+            menu.mark(customer, room, available)
+        size = menu.choose(customer, prices[group], available, scratch)
+        menu.add_means(customer, scratch.offer, size, chances[place], response[group])

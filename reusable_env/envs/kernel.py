@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from reusable_env.simulator.balance import lead_unit, lean, smallest
+from reusable_env.simulator.holdings import catch_up
 from reusable_env.simulator.jit import Flags, Floats, Ints, inline, kernel
 from reusable_env.simulator.state import NOBODY, Receipt, Scratch, State, Tally, World
 from reusable_env.simulator.step import close_step, keep_feasible, open_step
@@ -64,9 +65,11 @@ def step_batch(
     for copy in range(len(actions)):
         row = numbers[copy]
         use = row[2 * objectives :]
-        receipt = Receipt(row[:objectives], use[:resources], use[resources : 2 * resources])
+        receipt = Receipt(
+            row[:objectives], use[:resources], use[resources : 2 * resources], rules.hold
+        )
         if not resting[copy]:
-            row[-1], counts[copy, 2] = _act(
+            row[len(row) - 1], counts[copy, 2] = _act(
                 world, rules, scratch, state, tally, copy, actions[copy], receipt
             )
         else:
@@ -81,6 +84,9 @@ def step_batch(
         for option in range(state.available.shape[1]):
             masks[copy, world.frame.single + option] = state.available[copy, option]
         _observe(world, rules, state, copy, observations[copy], receipt)
+        if 2 * state.postponed_size[0] > len(state.postponed):
+            catch_up(state)
+    catch_up(state)
     return ALL_VALID
 
 
@@ -122,7 +128,7 @@ def _act(
     for _ in range(max(1, min(rules.hold, rules.horizon - state.clock[copy]))):
         customer, size = state.customer[copy], 0
         if customer != NOBODY and rules.by_prices:
-            size = world.menu.choose(customer, available, scratch)
+            size = world.menu.choose(customer, scratch.prices, available, scratch)
         elif customer != NOBODY:
             asked = _read_offer(world, action, scratch.offer)
             size = keep_feasible(world.frame, available, scratch.offer, asked)
@@ -148,7 +154,7 @@ def _read_offer(world: World, action: Floats, offer: Ints) -> int:
         return int(action[0] > 0)
     size = 0
     for option in range(len(action)):
-        offer[np.uint64(size)] = option
+        offer[size] = option
         size += int(action[option])
     return size
 
@@ -201,7 +207,10 @@ def _observe(
     options = min(len(rest), state.available.shape[1])
     for option in range(options):
         rest[option] = state.available[copy, option]
-    features, known = rest[options:], rules.features[state.customer[copy] if len(rest) else 0]
+    features, known = (
+        rest[options:],
+        rules.features[state.customer[copy] - NOBODY if len(rest) else 0],
+    )
     for place in range(len(features)):
         features[place] = known[place]
     world.source.reveal(state.clock[copy], features, receipt.durations)

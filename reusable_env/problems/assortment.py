@@ -44,6 +44,10 @@ class _Assortment(schema.Header):
 _SHAPE: TypeAdapter[_Assortment] = TypeAdapter(Annotated[_Assortment, only_keys_of(_Assortment)])
 
 
+# The rows of ``Scratch.blocks``. _OFFERED holds the weights of the products in the offer.
+_MARGINS, _WEIGHTS, _SCORES, _OFFERED = range(4)
+
+
 class LogitMenu(NamedTuple):
     """Mean outcomes under MNL choice. Option k is one unit of resource k."""
 
@@ -57,34 +61,39 @@ class LogitMenu(NamedTuple):
         for product in range(len(available)):
             available[product] = free[product] >= self.unit[product]
 
-    def choose(self, customer: int, available: Flags, scratch: Scratch) -> int:
+    def choose(self, customer: int, prices: Floats, available: Flags, scratch: Scratch) -> int:
         objectives, products = self.rewards.shape
         weights, durations = self.weights[customer], self.durations[customer]
         gain, total = lanes.spread(0.0), lanes.spread(0.0)
         for start in range(0, products, LANES):
             value = lanes.spread(0.0)
             for objective in range(objectives):
-                value = value + scratch.prices[objective] * lanes.load(
-                    self.rewards[objective], start
-                )
-            cost = lanes.load(scratch.prices, objectives + start) * lanes.load(durations, start)
+                value = value + prices[objective] * lanes.load(self.rewards[objective], start)
+            cost = lanes.load(prices, objectives + start) * lanes.load(durations, start)
             margin = (value - cost) * lanes.load(available, start)
             margin = lanes.if_above(margin, lanes.larger(TIE * value, 0.0), margin)
             weight = lanes.if_above(margin, 0.0, lanes.load(weights, start))
-            lanes.store(scratch.margins, start, margin)
+            lanes.store_padded(scratch.blocks[_MARGINS], start, margin)
+            lanes.store_padded(scratch.blocks[_WEIGHTS], start, weight)
             gain, total = gain + weight * margin, total + weight
         # Offering all that has a positive margin gives a first z near the best one.
-        return _best_offer(
-            weights, lanes.total(gain) / (1 + lanes.total(total)), self.max_offer, scratch
-        )
+        _find_best(lanes.total(gain) / (1 + lanes.total(total)), self.max_offer, scratch.blocks)
+        size = 0
+        for start in range(0, products, LANES):
+            chosen = lanes.bits_above(lanes.load_padded(scratch.blocks[_OFFERED], start), 0.0)
+            while chosen:
+                scratch.offer[size] = start + trailing_zeros(chosen)
+                size += 1
+                chosen &= chosen - 1
+        return size
 
     def add_means(self, customer: int, offer: Ints, size: int, share: float, out: Floats) -> None:
         objectives, weights = len(self.rewards), self.weights[customer]
         total = 1.0
         for place in range(size):
-            total += weights[np.uint64(offer[place])]
+            total += weights[offer[place]]
         for place in range(size):
-            product = np.uint32(offer[place])
+            product = offer[place]
             chance = weights[product] * (share / total)
             for objective in range(objectives):
                 out[objective] += chance * self.rewards[objective, product]
@@ -92,40 +101,43 @@ class LogitMenu(NamedTuple):
 
 
 @inline
-def _best_offer(weights: Floats, guess: float, most: int, scratch: Scratch) -> int:
+def _find_best(guess: float, most: int, blocks: Floats) -> None:
     """Dinkelbach's iteration, from a guess z at the best expected margin.
 
     The next offer is the ``most`` largest positive u·(margin − z), and the next z is that offer's
     expected margin. After the first round z rises until it is the optimum.
     """
-    margins, scores, products = scratch.margins, scratch.scores, len(weights)
     level = best_level = guess * (1 - 1e-9)
     best = 0.0
     while True:
-        for start in range(0, products, LANES):
-            score = lanes.load(weights, start) * (lanes.load(margins, start) - level)
-            lanes.store(scores, start, lanes.if_above(score, 0.0, lanes.stamp(score, start)))
-        gain, total, size = 0.0, 1.0, 0
-        for start in range(0, products, LANES):
-            score, ahead = lanes.load(scores, start), lanes.spread(0.0)
-            for other in range(products):
-                ahead = ahead + lanes.if_above(scores[other], score, 1.0)
-            chosen = lanes.bits_above(most, ahead) & lanes.bits_above(score, 0.0)
-            while chosen:
-                product = np.uint64(start + trailing_zeros(chosen))
-                scratch.offer[np.uint64(size)] = product
-                gain += weights[product] * margins[product]
-                total += weights[product]
-                size += 1
-                chosen &= chosen - 1
-        value = gain / total
+        for start in range(0, blocks.shape[1], LANES):
+            excess = lanes.load_padded(blocks[_MARGINS], start) - level
+            score = lanes.load_padded(blocks[_WEIGHTS], start) * excess
+            lanes.store_padded(
+                blocks[_SCORES], start, lanes.if_above(score, 0.0, lanes.stamp(score, start))
+            )
+        gain, total, changed = lanes.spread(0.0), lanes.spread(0.0), 0
+        for start in range(0, blocks.shape[1], LANES):
+            score = lanes.load_padded(blocks[_SCORES], start)
+            ahead = lanes.count_above(blocks[_SCORES], 0, score)
+            for other in range(LANES, blocks.shape[1], LANES):
+                ahead = ahead + lanes.count_above(blocks[_SCORES], other, score)
+            weight = lanes.if_above(score, 0.0, lanes.load_padded(blocks[_WEIGHTS], start))
+            weight = lanes.if_above(most, ahead, weight)
+            before = lanes.load_padded(blocks[_OFFERED], start)
+            changed |= lanes.bits_above(weight, 0.0) ^ lanes.bits_above(before, 0.0)
+            lanes.store_padded(blocks[_OFFERED], start, weight)
+            gain, total = gain + weight * lanes.load_padded(blocks[_MARGINS], start), total + weight
+        if best > 0 and not changed:
+            return
+        value = lanes.total(gain) / (1 + lanes.total(total))
         if value > best:
             # Just above z: at z itself, a huge weight times rounding would hide better products.
             best, best_level, level = value, level, value * (1 + 1e-12)
         elif value < best:
             level = best_level
         else:
-            return size
+            return
 
 
 class LogitSource(NamedTuple):
@@ -152,15 +164,15 @@ class LogitSource(NamedTuple):
         customer = state.customer[copy]
         weights, total = menu.weights[customer], 1.0
         for product in offer:
-            total += weights[np.uint64(product)]
+            total += weights[product]
         left, place = uniform(split(key, OUTCOME)) * total, 0
         for product in offer:
-            left -= weights[np.uint64(product)]
+            left -= weights[product]
             place += left >= 0
         if place == len(offer):
             return False
-        product, chance = offer[place], uniform(split(key, DURATION))
-        steps = draw_duration(self.durations, self.distribution[customer, product], chance)
+        product, own_key = offer[place], split(key, DURATION)
+        steps = draw_duration(self.durations, self.distribution[customer, product], own_key)
         earn(state, copy, self.rewards[product], receipt)
         hold(frame, state, copy, product, menu.unit[product], steps, receipt)
         return True

@@ -145,9 +145,9 @@ class Problem(abc.ABC):
 
     @cached_property
     def _observed(self) -> NDArray[np.float32]:
-        """Each type's features behind a flag that somebody came. The last row is NOBODY's."""
+        """Each type's features behind a flag that somebody came. The first row is NOBODY's."""
         return np.pad(
-            np.pad(self._features(), ((0, 0), (1, 0)), constant_values=1), ((0, 1), (0, 0))
+            np.pad(self._features(), ((0, 0), (1, 0)), constant_values=1), ((1, 0), (0, 0))
         )
 
     @property

@@ -130,7 +130,7 @@ def _vector(what: str, values: ArrayLike, size: int) -> Floats:
 
 @kernel
 def _choose(menu: Menu, customer: int, available: Flags, scratch: Scratch) -> int:
-    return menu.choose(customer, available, scratch)
+    return menu.choose(customer, scratch.prices, available, scratch)
 
 
 @kernel

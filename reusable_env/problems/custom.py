@@ -150,7 +150,7 @@ def _from_compiled_code(function: Callable[..., int]) -> Any:
     def call(arguments: tuple[Any, ...]) -> int:
         with numba.objmode(result="int64"):
             result = function(*arguments)
-        return result
+        return result  # noqa: RET504  (an objmode block cannot return)
 
     return numba.njit(_nrt=True)(call)
 
@@ -172,8 +172,8 @@ class CallbackMenu(NamedTuple):
             for resource in range(len(free)):
                 available[option] &= self.needs[option, resource] <= free[resource]
 
-    def choose(self, customer: int, available: Flags, scratch: Scratch) -> int:
-        return int(_call_choose((self.handle, customer, scratch.prices, available, scratch.offer)))
+    def choose(self, customer: int, prices: Floats, available: Flags, scratch: Scratch) -> int:
+        return int(_call_choose((self.handle, customer, prices, available, scratch.offer)))
 
     def add_means(self, customer: int, offer: Ints, size: int, share: float, out: Floats) -> None:
         if size > 0:

@@ -20,7 +20,7 @@ from reusable_env.problems.schema import (
     only_keys_of,
     scale_to_one,
 )
-from reusable_env.simulator.chance import Lotteries, build_lotteries, draw, geometric
+from reusable_env.simulator.chance import Lotteries, build_lotteries, draw, geometric, uniform
 from reusable_env.simulator.jit import Floats, inline
 
 _PARAMETERS = {
@@ -77,12 +77,12 @@ class Durations(NamedTuple):
 
 
 @inline
-def draw_duration(durations: Durations, index: int, chance: float) -> int:
-    """Return distribution ``index``'s value at the uniform number ``chance``."""
-    steps = draw(durations.lotteries, index, chance)
+def draw_duration(durations: Durations, index: int, key: np.uint64) -> int:
+    """Return distribution ``index``'s value that a key picks."""
+    steps = draw(durations.lotteries, index, key)
     if durations.decay[index] == 0:
         return steps
-    return int(min(geometric(durations.decay[index], chance), steps))
+    return int(min(geometric(durations.decay[index], uniform(key)), steps))
 
 
 class DurationBook:

@@ -60,7 +60,9 @@ class LogSource(NamedTuple):
             ticks = self.ticks[step, resource] if step < len(self.types) else 0
             request[resource] = ticks / self.ticks_per_unit[resource]
             if len(features):
-                features[resource - len(request)] = min(ticks / self.feature_scale[resource], 1.0)
+                features[len(features) - len(request) + resource] = min(
+                    ticks / self.feature_scale[resource], 1.0
+                )
 
 
 class ReplayProblem(Problem):

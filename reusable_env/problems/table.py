@@ -22,7 +22,6 @@ from reusable_env.simulator.chance import (
     build_lotteries,
     draw,
     split,
-    uniform,
 )
 from reusable_env.simulator.holdings import earn, hold
 from reusable_env.simulator.jit import Flags, Floats, Indices, Ints
@@ -84,20 +83,20 @@ class TableMenu(NamedTuple):
         for option in range(len(available)):
             fits = first + option < self.first_cell[customer + 1]
             if fits:
-                cell = np.uint32(first + option)
+                cell = first + option
                 for entry in range(self.first_entry[cell], self.first_entry[cell + 1]):
                     fits &= self.need[entry] <= free[self.resource[entry]]
             available[option] = fits
 
-    def choose(self, customer: int, available: Flags, scratch: Scratch) -> int:
+    def choose(self, customer: int, prices: Floats, available: Flags, scratch: Scratch) -> int:
         first, objectives = self.first_cell[customer], self.rewards.shape[1]
         best, size = 0.0, 0
         for cell in range(first, self.first_cell[customer + 1]):
             value = cost = 0.0
             for objective in range(objectives):
-                value += scratch.prices[objective] * self.rewards[cell, objective]
+                value += prices[objective] * self.rewards[cell, objective]
             for entry in range(self.first_entry[cell], self.first_entry[cell + 1]):
-                cost += scratch.prices[objectives + self.resource[entry]] * self.volume[entry]
+                cost += prices[objectives + self.resource[entry]] * self.volume[entry]
             if available[cell - first] & (value - cost > best + TIE * abs(value)):
                 best, size, scratch.offer[0] = value - cost, 1, cell - first
         return size
@@ -139,15 +138,16 @@ class TableSource(NamedTuple):
         receipt: Receipt,
     ) -> bool:
         cell = menu.first_cell[state.customer[copy]] + offer[0]
-        outcome = draw(self.outcomes, cell, uniform(split(key, OUTCOME)))
+        outcome = draw(self.outcomes, cell, split(key, OUTCOME))
         earn(state, copy, self.rewards[outcome], receipt)
         first, last = self.first_holding[outcome], self.first_holding[outcome + 1]
         drawn, steps = -1, 0
         for holding in range(first, last):
-            resource, ticks, distribution, lane = self.holdings[holding]
+            row = self.holdings[holding]
+            resource, ticks, distribution, lane = row[0], row[1], row[2], row[3]
             if lane != drawn:
                 drawn = lane
-                steps = draw_duration(self.durations, distribution, uniform(split(key, lane)))
+                steps = draw_duration(self.durations, distribution, split(key, lane))
             hold(frame, state, copy, resource, ticks, steps, receipt)
         taken = first < last
         for objective in range(self.rewards.shape[1]):

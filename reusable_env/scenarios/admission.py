@@ -49,7 +49,7 @@ def cloud(
         name=name,
         horizon=horizon,
         resources=capacities(jobs, load),
-        objectives=_targets(jobs, revenue=0.85, utilisation=0.6),
+        objectives=_targets(jobs, revenue=0.85, utilisation=0.7),
         types=jobs,
     )
 
@@ -80,7 +80,7 @@ def emergency(
         name=name,
         horizon=horizon,
         resources=capacities(patients, load),
-        objectives=_targets(patients, acuity=0.85, patients=0.8),
+        objectives=_targets(patients, acuity=0.85, patients=0.87),
         types=patients,
     )
 

@@ -12,7 +12,7 @@ from reusable_env.scenarios.drawing import capacities, customer, generator, geom
 def workforce(
     *, name: str, seed: int = 0, types: int = 12, load: float = 1.5, horizon: int = 100_000
 ) -> TableProblem:
-    """A larger crew finishes sooner and frees its van, but costs more labour: profit, urgent jobs."""
+    """Larger crews finish sooner, but take more labour: profit, against urgent jobs."""
     random = generator(seed)
     jobs = []
     for number, share in enumerate(random.dirichlet([3] * check_whole("types", types, 1, 10_000))):
@@ -87,14 +87,15 @@ def matching(
     load: float = 1.3,
     horizon: int = 100_000,
 ) -> TableProblem:
-    """Send a request to one of three pools; a poor fit takes longer: value in each of two regions."""
+    """Match a request to one of three pools, where a poor fit is slow: value in two regions."""
     random = generator(seed)
     pools, types = check_whole("pools", pools, 3, 1_000), check_whole("types", types, 2, 10_000)
-    requests, demand = [], 0.0
+    requests, demand, targets = [], 0.0, {"north": 0.0, "south": 0.0}
     for number, share in enumerate(random.dirichlet([3] * types)):
         region = "south" if number % 2 else "north"
         value, steps = random.lognormal(2, 0.6), random.uniform(60, 200)
         demand += 0.9 * share * steps
+        targets[region] += 0.8 * 0.9 * share * value
         fits = zip(random.permutation(pools)[:3], (1, 0.8, 0.6), strict=True)
         matches = {
             f"pool {pool + 1}": [
@@ -112,6 +113,6 @@ def matching(
         name=name,
         horizon=horizon,
         resources={f"pool {pool + 1}": size for pool in range(pools)},
-        objectives={"north": 3, "south": 3},
+        objectives=targets,
         types=requests,
     )

@@ -15,6 +15,7 @@ from reusable_env.simulator.step import restart
 # Cells of the calendar: small enough for one copy to stay in cache, and for a batch to stay small.
 _COPY_CELLS = 2**16
 _BATCH_CELLS = 2**21
+_POSTPONED = 256
 
 
 class Batch:
@@ -34,6 +35,8 @@ class Batch:
             calendar=np.zeros((window, copies, resources), dtype=np.int64),
             heap=np.zeros((copies, 0, 2), dtype=np.int64),
             heap_size=np.zeros(copies, dtype=np.int64),
+            postponed=np.zeros((_POSTPONED if copies > 1 else 0, 4), dtype=np.int64),
+            postponed_size=np.zeros(1, dtype=np.int64),
         )
         self.tally = new_tally(0, objectives, resources, np.zeros(0, dtype=np.int64), warmup=0)
         self._steps_in_hand = 0

@@ -11,9 +11,12 @@ import itertools
 import math
 from collections.abc import Sequence
 from numbers import Integral
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
 
 from reusable_env.errors import ReusableError
 from reusable_env.simulator.jit import Floats, Ints, inline, kernel
@@ -53,7 +56,7 @@ class Lotteries(NamedTuple):
     """Finite distributions over whole numbers, as alias tables."""
 
     start: Ints  # (lotteries + 1,) where each one's rows begin
-    rows: Floats  # (rows, 3): a threshold, the value below it, the value from it on
+    rows: Ints  # (rows, 3): a threshold out of 2^62, the value below it, the value from it on
 
 
 def build_lotteries(
@@ -61,22 +64,37 @@ def build_lotteries(
 ) -> Lotteries:
     """Build one lottery for each list of values. Chances are scaled to sum to 1."""
     sizes = np.array([0, *map(len, values)], dtype=np.int64)
-    rows = np.empty((sizes.sum(), 3))
-    rows[:, 0] = np.fromiter(itertools.chain.from_iterable(chances), float, len(rows))
+    rows = np.empty((sizes.sum(), 3), dtype=np.int64)
     rows[:, 1] = rows[:, 2] = np.fromiter(itertools.chain.from_iterable(values), float, len(rows))
+    shares = np.fromiter(itertools.chain.from_iterable(chances), float, len(rows))
     lotteries = Lotteries(np.cumsum(sizes), rows)
-    _pair_rows(lotteries, np.empty(sizes.max(), dtype=np.int64))
+    _pair_rows(lotteries, shares, np.empty(sizes.max(), dtype=np.int64))
+    rows[:, 0] = shares.clip(0, 1) * 2.0**62
     return lotteries
 
 
+def _wide_product(typing: Any, key: Any, count: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        wide, narrow = ir.IntType(128), ir.IntType(64)
+        product = builder.mul(*(builder.zext(value, wide) for value in values))
+        whole = builder.trunc(builder.lshr(product, wide(64)), narrow)
+        rest = builder.lshr(builder.trunc(product, narrow), narrow(2))
+        return context.make_tuple(builder, signature.return_type, [whole, rest])
+
+    return types.UniTuple(types.int64, 2)(types.uint64, types.int64), emit
+
+
+_scale: Any = intrinsic(_wide_product)
+"""``_scale(key, count)``: count × key / 2^64, as a whole part and a remainder out of 2^62."""
+
+
 @inline
-def draw(lotteries: Lotteries, index: int, chance: float) -> int:
-    """Return the value of lottery ``index`` at the uniform number ``chance``."""
+def draw(lotteries: Lotteries, index: int, key: np.uint64) -> int:
+    """Return the value of lottery ``index`` that a key picks."""
     first = lotteries.start[index]
-    place = chance * (lotteries.start[index + 1] - first)
-    whole = int(place)
-    row = lotteries.rows[np.uint64(first + whole)]
-    return int(row[np.uint64(1 + (place - whole >= row[0]))])
+    place, rest = _scale(key, lotteries.start[index + 1] - first)
+    row = lotteries.rows[first + place]
+    return int(row[1 + (rest >= row[0])])
 
 
 @inline
@@ -86,17 +104,18 @@ def geometric(decay: float, chance: float) -> float:
 
 
 @kernel
-def _pair_rows(lotteries: Lotteries, stack: Ints) -> None:
+def _pair_rows(lotteries: Lotteries, all_shares: Floats, stack: Ints) -> None:
     """Walker's method: top up each row that is short of the mean from one that is over it."""
     for index in range(len(lotteries.start) - 1):
         rows = lotteries.rows[lotteries.start[index] : lotteries.start[index + 1]]
+        shares = all_shares[lotteries.start[index] :]
         size, total = len(rows), 0.0
         for row in range(size):
-            total += rows[row, 0]
+            total += shares[row]
         short, over = 0, size  # two stacks, from the two ends of one array
         for row in range(size):
-            rows[row, 0] *= size / total
-            if rows[row, 0] < 1.0:
+            shares[row] *= size / total
+            if shares[row] < 1.0:
                 stack[short] = row
                 short += 1
             else:
@@ -105,8 +124,8 @@ def _pair_rows(lotteries: Lotteries, stack: Ints) -> None:
         while short > 0 and over < size:
             taker, giver = stack[short - 1], stack[over]
             rows[taker, 2] = rows[giver, 1]
-            rows[giver, 0] -= 1.0 - rows[taker, 0]
-            if rows[giver, 0] < 1.0:
+            shares[giver] -= 1.0 - shares[taker]
+            if shares[giver] < 1.0:
                 stack[short - 1] = giver
                 over += 1
             else:

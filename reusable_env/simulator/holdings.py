@@ -6,8 +6,6 @@ later waits in a heap that grows with what is held. So memory never follows d_ma
 
 from __future__ import annotations
 
-import numpy as np
-
 from reusable_env import limits
 from reusable_env.simulator.jit import Floats, Ints, inline
 from reusable_env.simulator.state import Frame, Receipt, State
@@ -35,18 +33,33 @@ def hold(
         return
     state.free[copy, resource] -= ticks
     due, window = state.clock[copy] + steps, len(state.calendar)
-    if steps <= window:
-        state.calendar[np.uint64(due & (window - 1)), copy, resource] += ticks
-    else:
+    if steps > window:
         _push(state.heap[copy], state.heap_size[copy], (due << _RESOURCE_BITS) + resource, ticks)
         state.heap_size[copy] += 1
+    elif state.postponed_size[0] < len(state.postponed) and steps > receipt.soon:
+        row = state.postponed[state.postponed_size[0]]
+        row[0], row[1], row[2], row[3] = due & (window - 1), copy, resource, ticks
+        state.postponed_size[0] += 1
+    else:
+        state.calendar[due & (window - 1), copy, resource] += ticks
+
+
+@inline
+def catch_up(state: State) -> None:
+    """Make the postponed entries. A large batch's calendar is out of cache, and one tight loop
+    waits for all its cells at once rather than for each in turn.
+    """
+    for place in range(state.postponed_size[0]):
+        row = state.postponed[place]
+        state.calendar[row[0], row[1], row[2]] += row[3]
+    state.postponed_size[0] = 0
 
 
 @inline
 def release(state: State, copy: int) -> None:
     """Give back all that is due at the copy's clock."""
     now, free = state.clock[copy], state.free[copy]
-    today = state.calendar[np.uint64(now & (len(state.calendar) - 1)), copy]
+    today = state.calendar[now & (len(state.calendar) - 1), copy]
     for resource in range(len(free)):
         free[resource] += today[resource]
         today[resource] = 0

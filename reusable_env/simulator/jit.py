@@ -1,7 +1,8 @@
 """How this project compiles with Numba.
 
 Kernels never allocate, so they are built without Numba's reference counting, which would
-otherwise cost more than a step itself. Their data are named tuples of arrays.
+otherwise cost more than a step itself. Their data are named tuples of arrays. An index is never
+negative in compiled code: see ``pipeline``.
 """
 
 from __future__ import annotations
@@ -18,13 +19,15 @@ import numpy as np
 from numba.extending import overload_method
 from numpy.typing import NDArray
 
+from reusable_env.simulator.pipeline import Compiler
+
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Indices = NDArray[np.uint32]
 Flags = NDArray[np.int8]
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
-_OPTIONS = {"_nrt": False, "error_model": "numpy"}
+_OPTIONS = {"_nrt": False, "error_model": "numpy", "pipeline_class": Compiler}
 _INLINED = {**_OPTIONS, "forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 

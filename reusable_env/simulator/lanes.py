@@ -12,15 +12,21 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
 from reusable_env import limits
-from reusable_env.simulator.jit import inline
+from reusable_env.simulator.jit import Floats, inline
 
 LANES = 16
+
+
+def padded(size: int, *rows: int) -> Floats:
+    """Return zeros of shape (*rows, size), with ``size`` rounded up to whole blocks of lanes."""
+    return np.zeros((*rows, size + -size % LANES))
 
 
 class _Lanes(types.Type):  # type: ignore[misc]
@@ -60,24 +66,51 @@ def _window(context: Any, builder: Any, kind: Any, array: Any, start: Any) -> tu
     return pointer, builder.icmp_signed("<", _ORDER, _spread(builder, left))
 
 
-def _load(typing: Any, array: Any, start: Any) -> Any:
+def _load(whole: bool) -> Any:
+    def typer(typing: Any, array: Any, start: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            pointer, inside = _window(context, builder, array, *values)
+            if whole:
+                return builder.load(pointer, align=8, typ=_DOUBLES)
+            vector = ir.VectorType(context.get_data_type(array.dtype), LANES)
+            name = f"llvm.masked.load.v{LANES}{'f64' if vector == _DOUBLES else 'i8'}.p0"
+            zeros = ir.Constant(vector, None)
+            loaded = _call(builder, name, vector, pointer, _INT32(1), inside, zeros)
+            return loaded if vector == _DOUBLES else builder.sitofp(loaded, _DOUBLES)
+
+        return _LANES(array, types.int64), emit
+
+    return intrinsic(typer)
+
+
+def _store(whole: bool) -> Any:
+    def typer(typing: Any, array: Any, start: Any, lanes: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+            pointer, inside = _window(context, builder, array, *values[:2])
+            if whole:
+                builder.store(values[2], pointer, align=8)
+            else:
+                name = f"llvm.masked.store.v{LANES}f64.p0"
+                _call(builder, name, ir.VoidType(), values[2], pointer, _INT32(1), inside)
+
+        return types.none(array, types.int64, _LANES), emit
+
+    return intrinsic(typer)
+
+
+def _count_above(typing: Any, array: Any, start: Any, lanes: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        pointer, inside = _window(context, builder, array, *values)
-        vector = ir.VectorType(context.get_data_type(array.dtype), LANES)
-        name = f"llvm.masked.load.v{LANES}{'f64' if vector == _DOUBLES else 'i8'}.p0"
-        loaded = _call(builder, name, vector, pointer, _INT32(1), inside, ir.Constant(vector, None))
-        return loaded if vector == _DOUBLES else builder.sitofp(loaded, _DOUBLES)
+        data = context.make_array(array)(context, builder, values[0]).data
+        counts = [ir.Constant(_DOUBLES, None)] * 4  # Four sums, so that no addition waits long.
+        for lane in range(LANES):
+            place = builder.gep(data, [builder.add(values[1], values[1].type(lane))])
+            other = _spread(builder, builder.load(place, typ=ir.DoubleType()))
+            more = builder.fadd(counts[lane % 4], ir.Constant(_DOUBLES, [1.0] * LANES))
+            above = builder.fcmp_ordered(">", other, values[2])
+            counts[lane % 4] = builder.select(above, more, counts[lane % 4])
+        return builder.fadd(builder.fadd(*counts[:2]), builder.fadd(*counts[2:]))
 
-    return _LANES(array, types.int64), emit
-
-
-def _store(typing: Any, array: Any, start: Any, lanes: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        pointer, inside = _window(context, builder, array, *values[:2])
-        name = f"llvm.masked.store.v{LANES}f64.p0"
-        _call(builder, name, ir.VoidType(), values[2], pointer, _INT32(1), inside)
-
-    return types.none(array, types.int64, _LANES), emit
+    return _LANES(array, types.int64, _LANES), emit
 
 
 def _on_lanes(result: Any, count: int, build: Callable[..., Any]) -> Any:
@@ -138,10 +171,15 @@ def _if_above(builder: Any, left: Any, right: Any, value: Any) -> Any:
     )
 
 
-load: Any = intrinsic(_load)
+load: Any = _load(whole=False)
 """``load(array, start)``: a contiguous float64 or int8 array's lanes, with 0 past its end."""
-store: Any = intrinsic(_store)
+store: Any = _store(whole=False)
 """``store(array, start, lanes)``: writes nothing past the array's end."""
+load_padded: Any = _load(whole=True)
+store_padded: Any = _store(whole=True)
+"""The same for float64 arrays made by ``padded``. A load need not wait for such a store."""
+count_above: Any = intrinsic(_count_above)
+"""``count_above(padded, start, lanes)``: how many of that block's numbers exceed each lane."""
 spread: Any = _on_lanes(_LANES, 1, lambda builder, lanes: lanes)
 """``spread(number)``: the number in every lane."""
 total: Any = _on_lanes(types.float64, 1, lambda builder, lanes: _fold(builder, _add, lanes))

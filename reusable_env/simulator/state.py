@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from reusable_env.simulator.jit import Flags, Floats, Ints, compiled_methods
+from reusable_env.simulator.lanes import padded
 
 NOBODY = -1
 """The type of a step in which no customer came."""
@@ -43,8 +44,7 @@ class Scratch(NamedTuple):
     offer: Ints  # (K,)
     prices: Floats  # (I + R,) objective weights φ, then resource prices ψ
     means: Floats  # (I + R,) mean rewards w, then mean volumes v
-    margins: Floats  # (K,) for the oracle
-    scores: Floats  # (K,) for the oracle
+    blocks: Floats  # (4, K padded) for the oracle
     everything: Flags  # (K,) ones: the mask of an oracle that ignores stock
 
 
@@ -71,6 +71,8 @@ class State(NamedTuple):
     calendar: Ints  # (W, N, R) ticks due back at each of the next W steps, W a power of two
     heap: Ints  # (N, H, 2) holdings due later than that: (step and resource, ticks)
     heap_size: Ints  # (N,)
+    postponed: Ints  # (P, 4) calendar entries still to be made: day, copy, resource, ticks
+    postponed_size: Ints  # (1,)
 
 
 class Receipt(NamedTuple):
@@ -79,6 +81,7 @@ class Receipt(NamedTuple):
     rewards: Floats  # (I,)
     use: Floats  # (R,) in the problem's units
     durations: Floats  # (R,)
+    soon: int  # what is due within this many steps must be in the calendar at once
 
 
 class Menu(Protocol):
@@ -87,7 +90,7 @@ class Menu(Protocol):
     def mark(self, customer: int, free: Ints, available: Flags) -> None:
         """Flag the options that have room for the most they can take."""
 
-    def choose(self, customer: int, available: Flags, scratch: Scratch) -> int:
+    def choose(self, customer: int, prices: Floats, available: Flags, scratch: Scratch) -> int:
         """The oracle κ: put the offer that maximises φ·w − ψ·v in scratch, and return its size."""
 
     def add_means(self, customer: int, offer: Ints, size: int, share: float, out: Floats) -> None:
@@ -134,7 +137,6 @@ def new_scratch(objectives: int, resources: int, options: int) -> Scratch:
         offer=np.zeros(options, dtype=np.int64),
         prices=np.zeros(objectives + resources),
         means=np.zeros(objectives + resources),
-        margins=np.zeros(options),
-        scores=np.zeros(options),
+        blocks=padded(options, 4),
         everything=np.ones(options, dtype=np.int8),
     )

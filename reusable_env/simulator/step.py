@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from reusable_env.simulator.chance import Lotteries, draw, split, uniform
+from reusable_env.simulator.chance import Lotteries, draw, split
 from reusable_env.simulator.holdings import release
 from reusable_env.simulator.jit import Flags, Ints, inline, kernel
 from reusable_env.simulator.state import (
@@ -52,7 +52,7 @@ def keep_feasible(frame: Frame, available: Flags, offer: Ints, size: int) -> int
     for place in range(size):
         option = offer[place]
         offer[kept] = option
-        kept += available[np.uint64(option)]
+        kept += available[option]
     return min(kept, frame.max_offer)
 
 
@@ -61,7 +61,7 @@ def arrive_at_random(
     arrivals: Lotteries, menu: Menu, state: State, copy: int, key: np.uint64
 ) -> None:
     """Draw the customer's type from p. This is ``Source.arrive`` for all but a replayed log."""
-    customer = draw(arrivals, 0, uniform(key))
+    customer = draw(arrivals, 0, key)
     state.customer[copy] = customer
     available = state.available[copy]
     if customer == NOBODY:
@@ -105,7 +105,7 @@ def _count(state: State, copy: int, size: int, taken: bool, tally: Tally) -> Non
                 had_room |= state.available[copy, option]
             unserved = DECLINED if had_room else NO_ROOM
             fate = unserved if size == 0 else SERVED if taken else WALKED_AWAY
-            tally.fates[np.uint64(customer), fate] += 1
+            tally.fates[customer, fate] += 1
     if clock == tally.marks[tally.cursor[0]]:
         for objective in range(tally.curve.shape[1]):
             tally.curve[tally.cursor[0], objective] = state.totals[copy, objective]

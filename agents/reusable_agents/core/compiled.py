@@ -138,20 +138,13 @@ def follow(
 ) -> None:
     """Run the batch's one copy by a plan, noting the arrivals in ``types`` unless it is empty."""
     objectives, resources = batch.state.totals.shape[1], batch.state.free.shape[1]
-    unread = Receipt(np.zeros(objectives), np.zeros(resources), np.zeros(resources))
+    unread = Receipt(np.zeros(objectives), np.zeros(resources), np.zeros(resources), FOREVER)
     # Reserving for a stretch at a time keeps the heap near the size of what is held.
     stretch = max(64, 2**17 // resources)
     for done in range(0, steps, stretch):
         count = min(stretch, steps - done)
         batch.reserve(count)
         _follow(plan, world, batch.state, batch.tally, key, scratch, unread, count, types[done:])
-
-
-@inline
-def copy_prices(prices: Floats, scratch: Scratch) -> None:
-    """Put a price vector where the oracle reads it."""
-    for place in range(len(prices)):
-        scratch.prices[place] = prices[place]
 
 
 @kernel

@@ -146,12 +146,12 @@ def _run_stepped(
     problem: Problem, agent: Agent, seed: int, horizon: int, tally: Tally, progress: Progress
 ) -> float:
     options = dict(agent.env_options)
-    if agent.knows == "online" and options.get("actions") == "prices":
-        if options.get("reference_prices") is None:
-            raise ReusableError(
-                "The default reference prices are computed from p, which an online agent may not "
-                "know. Add reference_prices to env_options, or set knows = 'p'."
-            )
+    from_p = options.get("actions") == "prices" and options.get("reference_prices") is None
+    if agent.knows == "online" and from_p:
+        raise ReusableError(
+            "The default reference prices are computed from p, which an online agent may not "
+            "know. Add reference_prices to env_options, or set knows = 'p'."
+        )
     env = ReusableEnv(problem, **{**options, "horizon": horizon})
     env._engine.batch.tally = tally
     observation, info = env.reset(seed=seed)
