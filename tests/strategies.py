@@ -67,7 +67,8 @@ _ACTION_COUNTS = st.sampled_from([1, 2, 3, 0])
 
 
 def _each(names, values):
-    return st.fixed_dictionaries(dict.fromkeys(names, values))
+    """A dict in the order of ``names``, which ``fixed_dictionaries`` would shuffle."""
+    return st.tuples(*[values] * len(names)).map(lambda drawn: dict(zip(names, drawn, strict=True)))
 
 
 @st.composite
