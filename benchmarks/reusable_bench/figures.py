@@ -14,7 +14,6 @@ from pathlib import Path
 from typing import Any, Literal
 
 import matplotlib.style
-from matplotlib import cycler
 from matplotlib.figure import Figure
 
 from reusable_env.storage import write_atomically
@@ -30,7 +29,7 @@ _STYLE: dict[str, Any] = {
     "axes.edgecolor": MUTED,
     "axes.grid": True,
     "axes.labelcolor": INK,
-    "axes.prop_cycle": cycler(color=COLOURS),
+    "axes.prop_cycle": f"cycler(color={COLOURS})",
     "axes.spines.right": False,
     "axes.spines.top": False,
     "axes.titlelocation": "left",

@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 
 import typer
 
-from reusable_bench.cli import bound, console, logs
+from reusable_bench.cli import benchmarks, bound, catalogue, console, logs
 
 _MISTAKE, _INTERRUPTED = 2, 130
 
@@ -42,7 +42,12 @@ def _register(command: Callable[..., None], name: str | None = None) -> None:
     app.command(name)(guarded)
 
 
+_register(catalogue.catalogue, "list")
 _register(bound.bound)
+_register(benchmarks.bench)
+_register(benchmarks.suite)
+_register(benchmarks.sweep)
+_register(benchmarks.report)
 _register(logs.fit)
 _register(logs.replay)
 

@@ -1,0 +1,223 @@
+"""``reusable bench``, ``suite``, ``sweep`` and ``report``."""
+
+from __future__ import annotations
+
+import contextlib
+import sys
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from reusable_bench.cli import console
+
+if TYPE_CHECKING:
+    from reusable_bench import Results, ResultSet
+
+_AGENT_FAILED = 1
+
+_Problem = Annotated[str, typer.Argument(metavar="PROBLEM", help="A scenario, or a problem file.")]
+_Agents = Annotated[
+    str, typer.Option(metavar="A,B", help="Names, module:Class, or trained policies' folders.")
+]
+_Seeds = Annotated[int, typer.Option(metavar="N", help="Run the episodes of seeds 0 to N − 1.")]
+_Horizon = Annotated[
+    int | None, typer.Option(metavar="T", help="Steps in a run; by default the problem's.")
+]
+_Warmup = Annotated[int, typer.Option(metavar="T", help="First steps, left out of the figures.")]
+_Jobs = Annotated[
+    int | None, typer.Option(metavar="N", help="Local processes; by default as many as pay.")
+]
+_Cluster = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to run on.")
+]
+_Out = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="Store runs and results here, and resume here.")
+]
+
+
+def bench(
+    problem: _Problem,
+    *,
+    agents: _Agents,
+    seeds: _Seeds = 10,
+    horizon: _Horizon = None,
+    warmup: _Warmup = 0,
+    jobs: _Jobs = None,
+    cluster: _Cluster = None,
+    out: _Out = None,
+    as_json: console.JsonFlag = False,
+) -> None:
+    """Run agents on the same episodes, and measure each against the LP bound."""
+    from reusable_bench import benchmark, tables
+
+    with _running(out) as progress:
+        results = benchmark(problem, agents, seeds, horizon, warmup, jobs, cluster, out, progress)
+    if as_json:
+        console.print_json(results.to_dict(brief=True))
+    elif results.agents:
+        console.heading(f"{results.problem.name}: {tables.setting(results)}")
+        console.table(*tables.summary(results))
+        if len(results.agents) > 1:
+            console.say()
+            console.table(*tables.pairs(results, first=results.ranking[0]))
+    _conclude({"": results}, out)
+
+
+def suite(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A suite, as TOML or JSON.")],
+    *,
+    jobs: _Jobs = None,
+    cluster: _Cluster = None,
+    out: _Out = None,
+    as_json: console.JsonFlag = False,
+) -> None:
+    """Benchmark every agent of a suite file on every problem."""
+    from reusable_bench import run_suite
+
+    with _running(out) as progress:
+        results = run_suite(file, jobs=jobs, cluster=cluster, out=out, progress=progress)
+    _show_set(results, as_json)
+    _conclude(results, out)
+
+
+def sweep(
+    problem: _Problem,
+    *,
+    agents: _Agents,
+    capacity: Annotated[
+        list[str] | None,
+        typer.Option(metavar="RESOURCE=N,N", help="Capacities; +10 and -10 count from its own."),
+    ] = None,
+    scale: Annotated[
+        str | None, typer.Option(metavar="F,F", help="Or factors for all capacities.")
+    ] = None,
+    load: Annotated[
+        str | None, typer.Option(metavar="F,F", help="Or factors for all arrival chances.")
+    ] = None,
+    seeds: _Seeds = 10,
+    horizon: _Horizon = None,
+    warmup: _Warmup = 0,
+    jobs: _Jobs = None,
+    cluster: _Cluster = None,
+    out: _Out = None,
+    as_json: console.JsonFlag = False,
+) -> None:
+    """Vary a capacity or the load, and show what each agent gains."""
+    import reusable_bench
+    from reusable_env import load_problem
+
+    loaded = load_problem(problem)
+    with _running(out) as progress:
+        results = reusable_bench.sweep(
+            loaded,
+            agents,
+            capacity=_capacities(capacity or [], loaded.resources),
+            scale=None if scale is None else _numbers("--scale", scale),
+            load=None if load is None else _numbers("--load", load),
+            seeds=seeds,
+            horizon=horizon,
+            warmup=warmup,
+            jobs=jobs,
+            cluster=cluster,
+            out=out,
+            progress=progress,
+        )
+    _show_set(results, as_json)
+    _conclude(results, out)
+
+
+def report(
+    folder: Annotated[
+        Path, typer.Argument(metavar="DIR", help="The --out folder of bench, suite or sweep.")
+    ],
+) -> None:
+    """Write one self-contained HTML page of stored results, with figures as PNG and SVG."""
+    from reusable_bench import write_report
+
+    page = write_report(folder)
+    console.say(f"Wrote {page}, and its figures in {page.with_name('figures')}.")
+
+
+@contextlib.contextmanager
+def _running(out: Path | None) -> Iterator[Callable[[float, str], None]]:
+    """Show progress, keep what agents print off standard output, and say how to resume."""
+    from reusable_bench.harness import AgentFailedWarning
+
+    try:
+        with (
+            console.progress("Running") as progress,
+            contextlib.redirect_stdout(sys.stderr),
+            warnings.catch_warnings(action="ignore", category=AgentFailedWarning),
+        ):
+            yield progress
+    except KeyboardInterrupt as stop:
+        if out is None:
+            stop.add_note("With --out DIR, finished runs are kept and the same command resumes.")
+        else:
+            stop.add_note(f"Finished runs are in {out}. Run the same command to resume.")
+        raise
+
+
+def _show_set(results: ResultSet, as_json: bool) -> None:
+    from reusable_bench import tables
+
+    if as_json:
+        console.print_json(results.to_dict(brief=True))
+    else:
+        console.heading(results.name)
+        console.table(*(tables.overview if results.axis is None else tables.gains)(results))
+
+
+def _conclude(problems: Mapping[str, Results], out: Path | None) -> None:
+    """Add the caveats, where the files are, and the failures, which set the exit status."""
+    from reusable_bench import tables
+    from reusable_bench.results.folders import PICTURE
+
+    for caveat in dict.fromkeys(
+        text for each in problems.values() for text in tables.caveats(each)
+    ):
+        console.note(caveat)
+    if out is not None:
+        console.note(
+            f"Wrote {out / PICTURE}.png and the results. For a page: reusable report {out}"
+        )
+    failures = [(label, failure) for label, each in problems.items() for failure in each.failures]
+    for label, failure in failures:
+        console.error(f"{label}: {failure}" if label else str(failure))
+        for line in _innermost_frame(failure.traceback):
+            console.note(line)
+    if failures:
+        raise typer.Exit(_AGENT_FAILED)
+
+
+def _innermost_frame(traceback: str) -> list[str]:
+    """Return the file, line and source that raised. The stored results have the whole traceback."""
+    lines = traceback.splitlines()
+    frames = [place for place, line in enumerate(lines) if line.startswith('  File "')]
+    return [line for place in frames[-1:] for line in lines[place : place + 2] if line[:2] == "  "]
+
+
+def _capacities(flags: list[str], own: Mapping[str, float]) -> dict[str, list[float]]:
+    from reusable_env import ReusableError
+
+    capacities: dict[str, list[float]] = {}
+    for flag in flags:
+        name, _, texts = (part.strip() for part in flag.rpartition("="))
+        if not name:
+            raise ReusableError(f"--capacity is {flag!r}. Write --capacity RESOURCE=N,N,...")
+        for text, value in zip(texts.split(","), _numbers("--capacity", texts), strict=True):
+            start = own.get(name, 0.0) if text.strip().startswith(("+", "-")) else 0.0
+            capacities.setdefault(name, []).append(start + value)
+    return capacities
+
+
+def _numbers(flag: str, text: str) -> list[float]:
+    from reusable_env import ReusableError
+
+    try:
+        return [float(part) for part in text.split(",")]
+    except ValueError:
+        raise ReusableError(f"{flag} has {text!r}. Give numbers with commas between.") from None

@@ -1,0 +1,191 @@
+"""The report: one HTML page that needs no other file, and its figures as PNG and SVG."""
+
+from __future__ import annotations
+
+import base64
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import jinja2
+from matplotlib.figure import Figure
+
+from reusable_bench import figures, tables, wording
+from reusable_bench.report import curves, plots
+from reusable_bench.results import Results, ResultSet, files, load_results
+from reusable_bench.results.records import Failure
+from reusable_env.storage import write_atomically
+from reusable_env.text import printable
+
+_PAGE, _FIGURES = "report.html", "figures"
+_ROWS_IN_VIEW, _MOST_ROWS = 12, 500
+
+
+class _Section(NamedTuple):
+    stem: str  # of the figure's files
+    title: str
+    text: str
+    figure: Figure | None = None
+    table: tables.Table | None = None
+
+
+class _Shown(NamedTuple):
+    section: _Section
+    picture: str | None
+
+
+class _Chapter(NamedTuple):
+    title: str
+    setting: str
+    caveats: list[str]
+    failures: list[Failure]
+    sections: list[_Shown]
+
+
+def write_report(folder: str | os.PathLike[str]) -> Path:
+    """Write ``report.html`` and ``figures/`` beside stored results, and return the page's path."""
+    results, home = load_results(folder), Path(folder)
+    home = home.parent if home.is_file() else home
+    if isinstance(results, Results):
+        chapters = [_chapter(results.problem.name, results, home / _FIGURES)]
+    else:
+        chapters = list(_chapters(results, home / _FIGURES))
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__, "."),
+        autoescape=True,
+        finalize=_as_text,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    page = environment.get_template("page.html").render(
+        chapters=chapters, rows_in_view=_ROWS_IN_VIEW, most_rows=_MOST_ROWS
+    )
+    write_atomically(home / _PAGE, page)
+    return home / _PAGE
+
+
+def _as_text(value: object) -> object:
+    """Spell out control characters in all but the template's own markup."""
+    return value if hasattr(value, "__html__") else printable(str(value))
+
+
+def _chapters(results: ResultSet, folder: Path) -> Iterator[_Chapter]:
+    """Yield an overview, and then a suite's problems, or the one that a sweep starts from."""
+    if results.axis is None:
+        detailed = list(results)
+        setting = f"A suite of {wording.count(len(results), 'problem')}"
+        text = "Each agent's gap to LP-S on each problem, with its 95% interval."
+        section = _Section(
+            "overview", "Gaps", text, plots.overview(results), tables.overview(results)
+        )
+    else:
+        detailed = [results.axis.baseline]
+        setting = f"A sweep of {results.axis.quantity} over {wording.count(len(results), 'value')}"
+        text = (
+            "The gain is the change in an agent's objective from the problem as it is, on the "
+            "same seeds. Bands are 95% intervals."
+        )
+        section = _Section("sweep", "Gains", text, plots.sweep(results), tables.gains(results))
+    notes = [f"{label}: {failure}" for label, each in results.items() for failure in each.failures]
+    yield _Chapter(results.name, setting, notes, [], [_show(section, folder)])
+    for label in detailed:
+        yield _chapter(label, results[label], folder / files.folder_name(label))
+
+
+def _chapter(title: str, results: Results, folder: Path) -> _Chapter:
+    sections = [_show(section, folder) for section in _sections(results)]
+    return _Chapter(
+        title, tables.setting(results), tables.caveats(results), results.failures, sections
+    )
+
+
+def _show(section: _Section, folder: Path) -> _Shown:
+    """Save a section's figure, and keep only the text that embeds it."""
+    if section.figure is None:
+        return _Shown(section, None)
+    _, svg = figures.save_figure(section.figure, folder / section.stem)
+    return _Shown(section._replace(figure=None), base64.b64encode(svg.read_bytes()).decode())
+
+
+def _sections(results: Results) -> Iterator[_Section]:
+    if results.agents:
+        yield from _earnings(results)
+        yield from _operations(results)
+    yield _Section(
+        "provenance",
+        "Provenance",
+        "An identity is a hash of an agent's settings, and of a user's own source or weights.",
+        table=tables.provenance(results),
+    )
+
+
+def _earnings(results: Results) -> Iterator[_Section]:
+    yield _Section(
+        "gaps",
+        "Gap to the bound",
+        "The objective is the smallest of the mean rewards a step, each divided by its target. The "
+        "gap is 1 − objective / LP-S. Dots are means, lines are 95% Student intervals, and ticks "
+        "are single seeds. An online agent is told neither the arrival chances p nor the horizon. "
+        "The time of a compiled agent includes the simulator's.",
+        plots.gaps(results),
+        tables.summary(results),
+    )
+    yield _Section(
+        "gap-over-time",
+        "Gap over time",
+        "The gap of all that was earned up to each step, with its 95% band. Runs start with "
+        "everything free, so early gaps may lie below the plot.",
+        curves.gap_over_time(results),
+    )
+    if len(results.agents) > 1:
+        yield _Section(
+            "differences",
+            "Paired differences",
+            "Agents meet the same arrivals and the same luck on each seed, so their difference is "
+            "known better than either's mean. Wins is the share of seeds on which the first did "
+            "better, a tie counting half, with Wilson's interval. Intervals are not adjusted for "
+            "the number of pairs.",
+            plots.differences(results),
+            tables.pairs(results),
+        )
+    if len(results.problem.objectives) > 1:
+        yield _Section(
+            "objectives",
+            "Objectives",
+            "Each objective against LP-S. One with a negative gap has slack; the one with the "
+            "largest gap holds the agent back. Totals are in raw units, for one run.",
+            curves.objectives_over_time(results),
+            tables.objectives(results),
+        )
+
+
+def _operations(results: Results) -> Iterator[_Section]:
+    problem = results.problem
+    crowded = len(problem.resources) > plots.MOST_RESOURCES
+    yield _Section(
+        "utilisation",
+        "Utilisation",
+        "Mean occupancy as a share of capacity, with its 95% interval."
+        + f" The plot shows the {plots.MOST_RESOURCES} busiest resources." * crowded,
+        plots.utilisation(results),
+        tables.utilisation(results),
+    )
+    yield _Section(
+        "turn-aways",
+        "Turn-aways by cause",
+        "A customer is declined if something had room, finds no room if nothing had, and walks "
+        "away if an offer led to nothing.",
+        plots.fates(results),
+        tables.fates(results),
+    )
+    if len(problem.types) > 1:
+        crowded = len(problem.types) > plots.MOST_TYPES
+        yield _Section(
+            "turn-aways-by-type",
+            "Turn-aways by type",
+            "The same shares within each type, over all seeds."
+            + f" The {plots.MOST_TYPES} commonest are shown; types.csv has all." * crowded,
+            plots.fates_by_type(results),
+        )

@@ -1,0 +1,183 @@
+"""The parts of stored results, format 1. Intervals are at 95%, and gaps are fractions."""
+
+from __future__ import annotations
+
+from typing import Annotated
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from reusable_agents.core.protocol import Knowledge
+from reusable_env.errors import ReusableError
+
+FORMAT = 1
+
+Interval = tuple[float, float]
+Count = Annotated[int, Field(ge=0, lt=2**63)]
+
+
+class Record(BaseModel):
+    """Plain data that never changes and holds no NaN."""
+
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+
+
+class Settings(Record):
+    """What all the runs in one folder have in common. ``release`` is reusable-env's version."""
+
+    format: int = FORMAT
+    problem: str
+    problem_hash: str
+    horizon: int
+    warmup: int
+    release: str
+
+
+class RunRecord(Record):
+    """One finished run. ``reusable_agents.Run`` explains the figures."""
+
+    format: int = FORMAT
+    settings: Settings
+    agent: str
+    identity: str
+    seed: int
+    versions: dict[str, str]
+    objectives: dict[str, float]
+    totals: dict[str, float]
+    utilisation: dict[str, float]
+    fates: dict[str, list[Count]]
+    steps: list[Count]
+    curve: list[list[float]]
+    seconds: float
+
+
+class ProblemSummary(Record):
+    """The problem that was run. ``hash`` is the SHA-256 of its content."""
+
+    name: str
+    kind: str
+    hash: str
+    resources: Annotated[dict[str, float], Field(min_length=1)]
+    objectives: Annotated[dict[str, float], Field(min_length=1)]
+    types: Annotated[list[str], Field(min_length=1)]
+
+
+class Band(Record):
+    """A mean over the seeds at each point of a curve, and half the width of its interval."""
+
+    mean: list[float]
+    margin: list[float]
+
+
+class Curve(Record):
+    """The gap of the mean reward a step, from the end of the warm-up to each of ``steps``."""
+
+    steps: Annotated[list[Count], Field(min_length=1)]
+    gap: Band
+    by_objective: dict[str, Band]
+
+
+class AgentResult(Record):
+    """One agent's figures. Lists have one value a seed, unless they say otherwise.
+
+    Attributes:
+        knows: ``"online"``, ``"p"`` or ``"trained"``.
+        agent: How the agent was given, with its settings.
+        identity: A hash of those settings, and of the user's source or weights behind them.
+        objective: The mean of ``objectives``.
+        gap: 1 − objective / LP-S, or 0 if LP-S is 0.
+        gap_ci: With one seed, both ends are the gap.
+        objectives: The objective's value: the smallest of ``by_objective``.
+        by_objective: Each objective's mean reward a step, divided by its target.
+        totals: Each objective's raw total.
+        utilisation: Each resource's mean occupancy, as a share of its capacity.
+        fates: How many customers were served, declined, found no room, or walked away.
+        fates_by_type: The same with one value a type, summed over the seeds.
+        seconds: The agent's time in a run. For a compiled run this includes the simulator's.
+        seconds_per_step: The time for one decision, re-planning included.
+    """
+
+    knows: Knowledge
+    agent: str
+    identity: str
+    objective: float
+    objective_ci: Interval
+    gap: float
+    gap_ci: Interval
+    objectives: list[float]
+    by_objective: dict[str, list[float]]
+    totals: dict[str, list[float]]
+    utilisation: dict[str, list[float]]
+    fates: dict[str, list[Count]]
+    seconds: list[float]
+    seconds_per_step: float
+    fates_by_type: dict[str, list[Count]]
+    curve: Curve
+
+
+class Pair(Record):
+    """Two agents on the same seeds.
+
+    Attributes:
+        difference: The mean of the first one's objective less the second one's.
+        chance: The share of seeds on which the first did better. A tie counts as half.
+    """
+
+    first: str
+    second: str
+    difference: float
+    difference_ci: Interval
+    chance: float
+    chance_ci: Interval
+
+
+class Failure(Record):
+    """Why an agent has no figures. ``seed`` is None if it failed while it was prepared."""
+
+    agent: str
+    seed: int | None
+    step: int | None
+    message: str
+    traceback: str
+
+    def __str__(self) -> str:
+        place = "while it was prepared" if self.seed is None else f"at seed {self.seed}"
+        step = "" if self.step is None else f", step {self.step}"
+        return f"Agent {self.agent!r} failed {place}{step}: {self.message}"
+
+
+class Axis(Record):
+    """What a sweep varies: its value for each problem's label, and the unchanged problem's."""
+
+    quantity: str
+    values: dict[str, float]
+    baseline: str
+
+
+class Gain(Record):
+    """What one agent gains at one point of a sweep over the unchanged problem, seed by seed.
+
+    Attributes:
+        gain: In the objective.
+        totals: In each objective's raw total over a run.
+    """
+
+    problem: str
+    agent: str
+    gain: float
+    gain_ci: Interval
+    totals: dict[str, float]
+
+
+class Index(Record):
+    """The contents of a suite's or a sweep's folder. Each problem has a folder within it."""
+
+    format: int = FORMAT
+    name: str
+    problems: Annotated[list[str], Field(min_length=1)]
+    axis: Axis | None = None
+
+
+def check_fits(place: str, found: object, expected: object) -> None:
+    """Refuse a stored length, or list of names, that disagrees with the rest of its file."""
+    if found != expected:
+        raise ReusableError(f"{place} does not fit the rest of the file.")

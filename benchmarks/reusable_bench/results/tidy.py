@@ -1,0 +1,114 @@
+"""Results as tidy tables, with one observation a row, for pandas and for CSV files."""
+
+from __future__ import annotations
+
+import csv
+import io
+from collections.abc import Callable, Iterator, Mapping
+from typing import TYPE_CHECKING, NamedTuple
+
+from reusable_bench import statistics
+from reusable_env.errors import check_choice
+from reusable_env.simulator.state import FATES
+from reusable_env.text import printable
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from reusable_bench.results.model import Results
+
+_Row = tuple[str | float, ...]
+_FORMULA_STARTS = ("=", "+", "-", "@")
+
+
+class _Table(NamedTuple):
+    columns: tuple[str, ...]
+    rows: Callable[[Results], Iterator[_Row]]
+
+
+def _runs(results: Results) -> Iterator[_Row]:
+    for label, agent in results.agents.items():
+        gaps = statistics.gaps(agent.objectives, results.lp_s).tolist()
+        fates = (agent.fates[fate] for fate in FATES)
+        for row in zip(results.seeds, agent.objectives, gaps, *fates, agent.seconds, strict=True):
+            yield label, agent.knows, *row
+
+
+def _objectives(results: Results) -> Iterator[_Row]:
+    for label, agent in results.agents.items():
+        for name, values in agent.by_objective.items():
+            for seed, value, total in zip(results.seeds, values, agent.totals[name], strict=True):
+                yield label, seed, name, value, total
+
+
+def _resources(results: Results) -> Iterator[_Row]:
+    for label, agent in results.agents.items():
+        for name, shares in agent.utilisation.items():
+            for seed, share in zip(results.seeds, shares, strict=True):
+                yield label, seed, name, results.problem.resources[name], share
+
+
+def _types(results: Results) -> Iterator[_Row]:
+    for label, agent in results.agents.items():
+        fates = (agent.fates_by_type[fate] for fate in FATES)
+        for row in zip(results.problem.types, *fates, strict=True):
+            yield label, *row
+
+
+def _curves(results: Results) -> Iterator[_Row]:
+    for label, agent in results.agents.items():
+        curve = agent.curve
+        for step, gap, margin in zip(curve.steps, curve.gap.mean, curve.gap.margin, strict=True):
+            yield label, step, gap, gap - margin, gap + margin
+
+
+def _pairs(results: Results) -> Iterator[_Row]:
+    for pair in results.pairs:
+        difference = pair.difference, *pair.difference_ci
+        yield pair.first, pair.second, *difference, pair.chance, *pair.chance_ci
+
+
+def _with_ends(column: str) -> tuple[str, str, str]:
+    return column, f"{column}_low", f"{column}_high"
+
+
+TABLES = {
+    "runs": _Table(("agent", "knows", "seed", "objective", "gap", *FATES, "seconds"), _runs),
+    "objectives": _Table(("agent", "seed", "objective", "value", "total"), _objectives),
+    "resources": _Table(("agent", "seed", "resource", "capacity", "utilisation"), _resources),
+    "types": _Table(("agent", "type", *FATES), _types),
+    "curves": _Table(("agent", "step", *_with_ends("gap")), _curves),
+    "pairs": _Table(("first", "second", *_with_ends("difference"), *_with_ends("chance")), _pairs),
+}
+
+
+def frame(problems: Mapping[str, Results], table: str) -> pd.DataFrame:
+    """Return one table as a DataFrame, whose first column holds the problem's label."""
+    import pandas as pd  # Slow to import, and needed nowhere else.
+
+    header, *rows = _with_header(problems, table)
+    return pd.DataFrame(rows, columns=list(header))
+
+
+def csv_text(problems: Mapping[str, Results], table: str) -> str:
+    """Return one table as CSV, in which a spreadsheet takes no name for a formula."""
+    text = io.StringIO()
+    rows = _with_header(problems, table)
+    # Text is always quoted, so that a spreadsheet which splits at semicolons leaves it whole.
+    writer = csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
+    text.write(",".join(map(str, next(rows))) + "\n")
+    writer.writerows([_inert(cell) if isinstance(cell, str) else cell for cell in r] for r in rows)
+    return text.getvalue()
+
+
+def _with_header(problems: Mapping[str, Results], table: str) -> Iterator[_Row]:
+    check_choice("table", table, TABLES)
+    yield "problem", *TABLES[table].columns
+    for label, results in problems.items():
+        for row in TABLES[table].rows(results):
+            yield label, *row
+
+
+def _inert(name: str) -> str:
+    name = printable(name)
+    return f"'{name}" if name.lstrip().startswith(_FORMULA_STARTS) else name

@@ -1,0 +1,67 @@
+"""Means, gaps and comparisons over seeds, with 95% confidence intervals."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from reusable_env.simulator.jit import Floats
+
+_QUANTILE = 0.975
+_TIE = 1e-9
+"""Objectives within this share of each other differ by rounding alone."""
+
+
+class Estimate(NamedTuple):
+    """A figure with its confidence interval."""
+
+    mean: float
+    interval: tuple[float, float]
+
+
+def mean_and_margin(values: ArrayLike) -> tuple[Floats, Floats]:
+    """Return the mean along the first axis, and half the width of Student's interval.
+
+    One seed says nothing about the spread. Its margin is 0, which keeps every figure finite.
+    """
+    array = np.asarray(values, dtype=float)
+    mean, count = array.mean(axis=0), len(array)
+    if count == 1:
+        return mean, np.zeros_like(mean)
+    error = array.std(axis=0, ddof=1) / math.sqrt(count)
+    return mean, special.stdtrit(count - 1, _QUANTILE) * error
+
+
+def estimate(values: ArrayLike) -> Estimate:
+    """Return the mean of one value a seed, with Student's interval."""
+    mean, margin = map(float, mean_and_margin(values))
+    return Estimate(mean, (mean - margin, mean + margin))
+
+
+def paired_difference(first: ArrayLike, second: ArrayLike) -> Estimate:
+    """Return the mean of ``first`` − ``second``, seed by seed, in which shared luck cancels."""
+    return estimate(np.subtract(first, second))
+
+
+def chance_of_beating(first: ArrayLike, second: ArrayLike) -> Estimate:
+    """Return the share of seeds on which ``first`` is higher, with Wilson's interval.
+
+    A tie counts as half a win.
+    """
+    wins = np.where(np.isclose(first, second, rtol=_TIE, atol=0), 0.5, np.greater(first, second))
+    share, pull = float(wins.mean()), float(special.ndtri(_QUANTILE)) ** 2 / len(wins)
+    centre = (share + pull / 2) / (1 + pull)
+    margin = math.sqrt(pull * share * (1 - share) + pull**2 / 4) / (1 + pull)
+    low = 0.0 if share == 0 else centre - margin
+    high = 1.0 if share == 1 else centre + margin
+    return Estimate(share, (low, high))
+
+
+def gaps(objectives: ArrayLike, bound: float) -> Floats:
+    """Return 1 − objective / bound. Under a bound of zero nothing is lost, so the gap is 0."""
+    values = np.asarray(objectives, dtype=float)
+    return 1 - values / bound if bound > 0 else np.zeros_like(values)

@@ -1,0 +1,122 @@
+"""One problem's benchmark: what is to be run, and what has come back so far."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from pathlib import Path
+
+from reusable_agents import Run
+from reusable_bench import limits, provenance
+from reusable_bench.entrants import Entrant
+from reusable_bench.results import Results
+from reusable_bench.results.collecting import Collector
+from reusable_bench.results.folders import RunFolder
+from reusable_bench.results.records import Failure, ProblemSummary, RunRecord, Settings
+from reusable_env import Problem, solve_lp_s
+from reusable_env.envs.options import episode_length
+from reusable_env.errors import check_whole
+
+
+class Study:
+    """Agents × seeds on one problem. Making one checks its settings, and writes nothing."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        entrants: list[Entrant],
+        seeds: int,
+        horizon: int | None,
+        warmup: int,
+    ) -> None:
+        self.problem, self.entrants = problem, entrants
+        self.seeds = check_whole("seeds", seeds, 1, limits.SEEDS)
+        self.horizon = episode_length(problem, horizon)
+        self.warmup = check_whole("warmup", warmup, 0, self.horizon - 1)
+        self._settings = Settings(
+            problem=problem.name,
+            problem_hash=problem.fingerprint,
+            horizon=self.horizon,
+            warmup=self.warmup,
+            release=provenance.release(),
+        )
+        self._summary = ProblemSummary(
+            name=problem.name,
+            kind=problem.kind,
+            hash=problem.fingerprint,
+            resources=dict(problem.resources),
+            objectives=dict(problem.objectives),
+            types=list(problem.briefing.types),
+        )
+        self._folder: RunFolder | None = None
+        self._collectors = {entrant.label: Collector() for entrant in entrants}
+        self._failures: dict[str, Failure] = {}
+        self._versions: dict[str, set[str]] = defaultdict(set)
+
+    def resume(self, path: Path) -> None:
+        """Take in the runs that a folder holds, and store new ones there."""
+        self._folder = RunFolder(path, self._settings)
+        identities = {entrant.label: entrant.identity for entrant in self.entrants}
+        for record in self._folder.stored_runs(self._summary, identities, self.seeds):
+            self._collect(record)
+
+    def begin(self) -> None:
+        """Solve for the bound and claim the folder, either of which may yet be refused."""
+        self._bound = solve_lp_s(self.problem).value
+        if self._folder is not None:
+            self._folder.claim()
+
+    def missing_seeds(self, entrant: Entrant) -> list[int]:
+        """Return the seeds that an agent has yet to run."""
+        return [seed for seed in range(self.seeds) if seed not in self._collectors[entrant.label]]
+
+    def add(self, entrant: Entrant, seed: int, run: Run, versions: dict[str, str]) -> None:
+        """Take in a finished run."""
+        record = RunRecord(
+            settings=self._settings,
+            agent=entrant.label,
+            identity=entrant.identity,
+            seed=seed,
+            versions=versions,
+            objectives=run.objectives,
+            totals=run.totals,
+            utilisation=run.utilisation,
+            fates={fate: counts.tolist() for fate, counts in run.fates.items()},
+            steps=run.steps.tolist(),
+            curve=run.curve.tolist(),
+            seconds=run.seconds,
+        )
+        if self._folder is not None:
+            self._folder.add(record)
+        self._collect(record)
+
+    def fail(self, failure: Failure) -> None:
+        """Note a failure. Of an agent's, that of the lowest seed is kept, whichever came first."""
+        earlier = self._failures.get(failure.agent)
+        if (failure.seed or 0) < ((earlier.seed or 0) if earlier else math.inf):
+            self._failures[failure.agent] = failure
+
+    def results(self) -> Results:
+        """Return the figures. An agent that failed has none: its lucky seeds would flatter it."""
+        labels = [entrant.label for entrant in self.entrants]
+        return Results(
+            problem=self._summary,
+            horizon=self.horizon,
+            warmup=self.warmup,
+            seeds=list(range(self.seeds)),
+            lp_s=self._bound,
+            versions={name: ", ".join(sorted(found)) for name, found in self._versions.items()},
+            agents={
+                entrant.label: self._collectors[entrant.label].result(
+                    self._bound, entrant.agent.knows, entrant.description, entrant.identity
+                )
+                for entrant in self.entrants
+                if entrant.label not in self._failures
+            },
+            failures=[self._failures[label] for label in labels if label in self._failures],
+        )
+
+    def _collect(self, record: RunRecord) -> None:
+        self._collectors[record.agent].add(record)
+        for name, version in record.versions.items():
+            self._versions[name].add(version)

@@ -1,0 +1,107 @@
+"""Sweeps: one benchmark at several capacities or loads, on the same seeds."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping
+from itertools import islice
+from typing import Any, NamedTuple
+
+from reusable_bench import limits
+from reusable_bench.entrants import Agents, enter_all
+from reusable_bench.execution import Progress, Venue
+from reusable_bench.harness import Place, benchmark_set
+from reusable_bench.results import ResultSet
+from reusable_bench.results.records import Axis
+from reusable_bench.study import Study
+from reusable_env import Problem, ReusableError
+from reusable_env.errors import check_choice, check_number
+from reusable_env.limits import LARGEST_NUMBER
+from reusable_env.scenarios import ProblemLike, load_problem
+
+
+class _Dial(NamedTuple):
+    quantity: str
+    values: Iterable[float]
+    unchanged: float
+    turn: Callable[[float], Problem]
+
+
+def sweep(
+    problem: ProblemLike,
+    agents: Agents,
+    *,
+    capacity: Mapping[str, Iterable[float]] | None = None,
+    scale: Iterable[float] | None = None,
+    load: Iterable[float] | None = None,
+    seeds: int = 10,
+    horizon: int | None = None,
+    warmup: int = 0,
+    jobs: int | None = None,
+    cluster: Any = None,
+    out: Place | None = None,
+    progress: Progress | None = None,
+) -> ResultSet:
+    """Benchmark agents as one quantity varies. The result's ``gains`` say what each value earns.
+
+    The unchanged problem is always one of the points. Agents are prepared anew at each.
+
+    Args:
+        capacity: One resource with its capacities, as in ``{"beds": [30, 40]}``.
+        scale: Or factors for all capacities at once.
+        load: Or factors for all arrival chances.
+
+    The other arguments are those of ``benchmark``.
+    """
+    venue, problem = Venue(jobs, cluster), load_problem(problem)
+    dial = _dial(problem, capacity, scale, load)
+    values = {_label(dial, value): value for value in _checked_values(dial)}
+    baseline, entrants = _label(dial, dial.unchanged), enter_all(agents)
+    studies = {
+        label: Study(
+            problem if label == baseline else dial.turn(value), entrants, seeds, horizon, warmup
+        )
+        for label, value in values.items()
+    }
+    axis = Axis(quantity=dial.quantity, values=values, baseline=baseline)
+    return benchmark_set(problem.name, studies, venue, out, progress, axis)
+
+
+def _dial(
+    problem: Problem,
+    capacity: Mapping[str, Iterable[float]] | None,
+    scale: Iterable[float] | None,
+    load: Iterable[float] | None,
+) -> _Dial:
+    def resized(factor: float) -> Problem:
+        return problem.with_capacity({key: factor * old for key, old in problem.resources.items()})
+
+    def one_resource(name: str, values: Iterable[float]) -> _Dial:
+        check_choice("resource", name, problem.resources)
+        size = problem.resources[name]
+        return _Dial(name, values, size, lambda value: problem.with_capacity({name: value}))
+
+    if not isinstance(capacity, Mapping | None):
+        raise ReusableError(f"capacity is {capacity!r}. Give {{resource: [capacities]}}.")
+    dials = [one_resource(*entry) for entry in (capacity or {}).items()]
+    if scale is not None:
+        dials.append(_Dial("capacity factor", scale, 1.0, resized))
+    if load is not None:
+        dials.append(_Dial("load factor", load, 1.0, problem.with_load))
+    if len(dials) != 1:
+        raise ReusableError(
+            "A sweep varies one thing. Give the capacity of one resource, or scale, or load."
+        )
+    return dials[0]
+
+
+def _checked_values(dial: _Dial) -> list[float]:
+    listed = dial.values if isinstance(dial.values, Iterable) else [dial.values]
+    given = list(islice(listed, limits.PROBLEMS + 1))
+    if not 1 <= len(given) <= limits.PROBLEMS:
+        raise ReusableError(f"Give from 1 to {limits.PROBLEMS:,} values of {dial.quantity}.")
+    values = [check_number(dial.quantity, value, 0, LARGEST_NUMBER) for value in given]
+    return sorted({dial.unchanged, *values})
+
+
+def _label(dial: _Dial, value: float) -> str:
+    return f"{dial.quantity} = {value:.12g}"
