@@ -12,6 +12,8 @@ from reusable_env.errors import ReusableError, check_choice
 
 _Result = TypeVar("_Result")
 _LONGEST = 10_000
+# A setting's quoted text is one piece, whatever brackets and commas it holds.
+_PIECES = re.compile(r"""(=\s*(?:'[^']*'|"[^"]*")|[(),])""")
 
 
 def parse_call(text: str) -> tuple[str, dict[str, Any]]:
@@ -29,7 +31,10 @@ def parse_call(text: str) -> tuple[str, dict[str, Any]]:
         call = ast.parse(f"f({rest}", mode="eval").body
         if isinstance(call, ast.Call) and isinstance(call.func, ast.Name) and not call.args:
             settings = {pair.arg: ast.literal_eval(pair.value) for pair in call.keywords}
-            return name.strip(), {key: value for key, value in settings.items() if key}
+            named = {key: value for key, value in settings.items() if key}
+            # They differ in number if a key stands twice, or after **.
+            if len(named) == len(call.keywords):
+                return name.strip(), named
     except (SyntaxError, ValueError, TypeError, RecursionError, MemoryError):
         pass
     raise mistake
@@ -38,7 +43,7 @@ def parse_call(text: str) -> tuple[str, dict[str, Any]]:
 def split_calls(text: str) -> list[str]:
     """Split a list of names at the commas that stand outside brackets."""
     parts, depth = [""], 0
-    for piece in re.split(r"([(),])", text):
+    for piece in _PIECES.split(text):
         depth += (piece == "(") - (piece == ")")
         if piece == "," and depth <= 0:
             parts.append("")

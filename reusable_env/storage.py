@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from reusable_env import limits
-from reusable_env.errors import ReusableError
+from reusable_env.errors import ReusableError, shown
 
 # UTF-32's little-endian mark starts with UTF-16's, so it comes first.
 _MARKS = (
@@ -20,6 +20,22 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+# tomllib takes quadratic time over a dotted key, so a long one is refused unparsed.
+_KEY_PART = r"""(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')"""
+_LONG_KEY = re.compile(rf"(?:^|[{{,])[ \t\[]*+(?:{_KEY_PART}[ \t]*+\.[ \t]*+){{100}}", re.MULTILINE)
+# Python caps the length of a decimal integer. TOML's other bases get past that cap.
+_LONG_INTEGER = re.compile(r"0[xob][0-9A-Fa-f_]{1000}")
+
+# What word processors and other languages leave in a line, and the cure for it.
+_SLIPS = (
+    ("[“”„‘’]", " Use straight quotes."),
+    (r"[^\S \t]|[\u200b\ufeff]", " Replace the special space with an ordinary space."),
+    (r"^\s*```", " Remove the code fence."),
+    (r"(?:^|\s)(?://|/\*)", " Remove the comment: TOML's start with #, and JSON has none."),
+    (r"[=:] *\d+,\d", " Write numbers as 1234.5, with no comma."),
+    (r",\s*}|^\s*[}\]]", " Remove any comma before the closing bracket."),
 )
 
 
@@ -54,10 +70,14 @@ def document_syntax(path: Path) -> str:
 def parse_document(data: bytes, syntax: str) -> dict[str, Any]:
     """Decode and parse the bytes of a TOML or JSON document."""
     text = _decode(data)
+    if not text.strip():
+        raise ReusableError("the file is empty. Write or export it again.")
     too_deep = ReusableError(f"nested more than {limits.NESTING} levels deep. Flatten it.")
-    # tomllib takes quadratic time over a dotted key, so a long one is refused unparsed.
-    if syntax == "toml" and any(part.count(".") > 2000 for part in re.split(r"[\n=,]", text)):
+    too_long = ReusableError("holds a number of over 1,000 digits. Write a smaller one.")
+    if syntax == "toml" and _LONG_KEY.search(text):
         raise too_deep
+    if syntax == "toml" and _LONG_INTEGER.search(text):
+        raise too_long
     try:
         if syntax == "toml":
             document = tomllib.loads(text)
@@ -67,8 +87,10 @@ def parse_document(data: bytes, syntax: str) -> dict[str, Any]:
         raise too_deep from None
     except ReusableError:
         raise
-    except ValueError as error:
-        raise ReusableError(f"not valid {syntax.upper()}: {error}. Mend the syntax.") from None
+    except (tomllib.TOMLDecodeError, json.JSONDecodeError) as error:
+        raise ReusableError(f"not valid {syntax.upper()}: {_explain(error, text)}") from None
+    except ValueError:
+        raise too_long from None
     if not isinstance(document, dict):
         raise ReusableError("the top level must be a table of keys, {...} in JSON.")
     if _deeper_than(document, limits.NESTING):
@@ -81,10 +103,11 @@ def check_format(document: dict[str, Any], newest: int, what: str) -> int:
     if "format" not in document:
         raise ReusableError(f"format: missing from this {what}. Add format = {newest}.")
     version = document["format"]
-    if isinstance(version, bool) or version not in range(1, newest + 1):
+    known = range(1, newest + 1)
+    if isinstance(version, bool) or version not in [*known, *map(str, known)]:
         raise ReusableError(
-            f"format: this {what} has format {version!r}, and this release reads up to format "
-            f"{newest}. Correct the number, or upgrade reusable-env."
+            f"format: this {what} has format {shown(version)}, and this release reads up to "
+            f"format {newest}. Correct the number, or upgrade reusable-env."
         )
     return int(version)
 
@@ -113,6 +136,8 @@ def _read_bytes(path: Path) -> bytes:
                 return file.read(limits.DOCUMENT_BYTES)
     except OSError as error:
         raise ReusableError(f"cannot be read ({error.strerror}). Check the path.") from None
+    except ValueError:
+        raise ReusableError("is no possible name for a file. Check the path.") from None
     raise ReusableError(f"larger than the limit of {limits.DOCUMENT_BYTES:,} bytes. Shorten it.")
 
 
@@ -128,11 +153,19 @@ def _decode(data: bytes) -> str:
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
 
 
+def _explain(error: ValueError, text: str) -> str:
+    """Add to a parser's complaint the likely cause in the line that it names."""
+    numbers = re.findall(r"line (\d+)", str(error))
+    line = text.split("\n")[int(numbers[-1]) - 1 if numbers else -1]
+    cure = next((cure for slip, cure in _SLIPS if re.search(slip, line)), "")
+    return f"{error}. Mend the syntax.{cure}"
+
+
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     table: dict[str, Any] = {}
     for key, value in pairs:
         if key in table:
-            raise ReusableError(f"the key {key!r} stands twice in one table. Remove one.")
+            raise ReusableError(f"the key {shown(key)} stands twice in one table. Remove one.")
         table[key] = value
     return table
 

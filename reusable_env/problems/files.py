@@ -8,11 +8,12 @@ from pathlib import Path
 from typing import Any
 
 from reusable_env import storage
-from reusable_env.errors import ReusableError, suggest
+from reusable_env.errors import ReusableError, nearest, shown, suggest
 from reusable_env.problems.assortment import AssortmentProblem
 from reusable_env.problems.base import Problem
 from reusable_env.problems.schema import FORMAT
 from reusable_env.problems.table import TableProblem
+from reusable_env.text import printable
 
 _KINDS = {kind.kind: kind for kind in (TableProblem, AssortmentProblem)}
 
@@ -21,18 +22,23 @@ def read_problem(path: Path) -> Problem:
     """Read a problem file. Errors name the file, the place and the cure."""
     document = storage.read_document(path)
     try:
-        return problem_from_dict({"name": path.stem, **document})
+        return problem_from_dict({"name": printable(path.stem), **document})
     except ReusableError as error:
         raise ReusableError(f"{path}: {error}") from None
 
 
 def problem_from_dict(document: dict[str, Any]) -> Problem:
     """Build a problem from the keys of a problem file."""
+    for key in ("format", "kind"):
+        if key not in document and (slip := nearest(key, map(str, document))):
+            raise ReusableError(
+                f"the problem has the unknown key {shown(slip)}. Did you mean {key!r}?"
+            )
     storage.check_format(document, FORMAT, "problem file")
     keys = {key: value for key, value in document.items() if key not in ("format", "kind")}
     kind = document.get("kind")
     if not isinstance(kind, str) or kind not in _KINDS:
-        stated = "missing" if kind is None else repr(kind)
+        stated = "missing" if kind is None else shown(kind)
         raise ReusableError(f"kind is {stated}. {suggest(kind, _KINDS)}")
     return _KINDS[kind](**keys)
 
@@ -64,7 +70,7 @@ def _toml(document: dict[str, Any]) -> str:
     for key, table in tables.items():
         lines += ["", f"[{key}]", *_assignments(table)]
     for customer in types:
-        actions = customer.pop("actions", [])
+        actions = customer.pop("actions") if customer.get("actions") else []
         lines += ["", "[[types]]", *_assignments(customer)]
         for action in actions:
             outcomes = [f"  {_inline(outcome)}," for outcome in action.pop("outcomes")]

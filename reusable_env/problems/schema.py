@@ -3,19 +3,37 @@
 from __future__ import annotations
 
 import math
-import reprlib
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence, Sized
 from typing import Annotated, Any, NotRequired, TypeVar
 
 from pydantic import AfterValidator, BeforeValidator, Field, TypeAdapter, ValidationError
 from typing_extensions import TypedDict
 
 from reusable_env import limits
-from reusable_env.errors import ReusableError, suggest
+from reusable_env.errors import ReusableError, shown, suggest
+from reusable_env.text import printable
 
 FORMAT = 1
 
 _Document = TypeVar("_Document")
+
+# For each of pydantic's kinds of fault, the cure in a file's words.
+_CURES = {
+    "greater_than": "It must be greater than {gt:,.13g}.",
+    "greater_than_equal": "It must be greater than or equal to {ge:,.13g}.",
+    "less_than_equal": "It must be less than or equal to {le:,.13g}.",
+    "finite_number": "Write a finite number.",
+    "float_parsing": "Write a plain number, such as 1234.5.",
+    "float_type": "Write a number.",
+    "int_from_float": "Write a whole number.",
+    "int_parsing": "Write a plain whole number, such as 1234.",
+    "int_parsing_size": "Write a smaller number.",
+    "int_type": "Write a whole number.",
+    "string_type": "Write text in quotes.",
+    "string_unicode": "Write valid Unicode text.",
+    "dict_type": "Write a table of keys, {{...}}.",
+    "list_type": "Write a list, [...].",
+}
 
 
 def _not_a_flag(value: Any) -> Any:
@@ -52,7 +70,7 @@ def only_keys_of(shape: type) -> BeforeValidator:
         if isinstance(table, dict):
             for key in table:
                 if key not in known:
-                    raise ValueError(f"has the unknown key {key!r}. {suggest(key, known)}")
+                    raise ValueError(f"has the unknown key {shown(key)}. {suggest(key, known)}")
         return table
 
     return BeforeValidator(check)
@@ -67,46 +85,57 @@ class Header(TypedDict):
     objectives: Annotated[dict[Name, Positive], Field(min_length=1, max_length=limits.OBJECTIVES)]
 
 
-def validate(adapter: TypeAdapter[_Document], document: object) -> _Document:
+def validate(adapter: TypeAdapter[_Document], document: Mapping[str, Any]) -> _Document:
     """Check a document against its shape, and return a clean copy. Report the first fault."""
+    # pydantic would copy the types before it counted them.
+    if isinstance(types := document.get("types"), Sized) and len(types) > limits.TYPES:
+        raise ReusableError(f"types {_too_many(limits.TYPES)}")
     try:
         return adapter.validate_python(document)
     except ValidationError as error:
         fault = error.errors(include_url=False)[0]
-    shown = reprlib.repr(fault["input"])
+    path, value = fault["loc"], fault["input"]
     if fault["type"] == "missing":
-        complaint = "is missing. Add this key."
+        parent = _place(document, path[:-1])
+        raise ReusableError(f"{parent}.{path[-1]} is missing. Add this key.".removeprefix("."))
+    if path[-1:] == ("[key]",):
+        path, name = path[:-2], "an empty name" if value == "" else f"the name {shown(value)}"
+        complaint = f"has {name}. Give it a name in plain text."
     elif fault["type"] == "value_error":
         complaint = str(fault["ctx"]["error"])
     elif fault["type"] == "too_long":
-        complaint = f"is over the limit of {fault['ctx']['max_length']:,} entries. Use fewer."
+        complaint = _too_many(fault["ctx"]["max_length"])
     elif fault["type"] in ("too_short", "string_too_short"):
         complaint = "is empty. Give it at least one entry or letter."
-    elif isinstance(fault["input"], float) and not math.isfinite(fault["input"]):
-        complaint = f"is {shown}. Write a finite number."
     else:
-        complaint = f"is {shown}. {fault['msg'].replace('Input should', 'It must')}."
-    raise ReusableError(f"{_place(document, fault['loc'])} {complaint}")
+        finite = not isinstance(value, float) or math.isfinite(value)
+        cure = _CURES.get(fault["type"] if finite else "finite_number", "Correct it.")
+        complaint = f"is {shown(value)}. {cure.format(**fault.get('ctx', {}))}"
+    raise ReusableError(f"{_place(document, path) or 'the problem'} {complaint}")
+
+
+def _too_many(limit: int) -> str:
+    return f"is over the limit of {limit:,} entries. Use fewer."
 
 
 def _place(document: Any, path: Sequence[str | int]) -> str:
     """Spell a path as ``types[1 'silver'].probability``."""
     text = ""
-    for position, part in enumerate(path):
+    for part in path:
         if isinstance(part, int) and isinstance(document, list | tuple):
             document = document[part]
             text += entry(part, document)
-        elif isinstance(document, Mapping) and (part in document or position == len(path) - 1):
+        elif isinstance(document, Mapping) and part in document:
             # Parts that the document does not have are pydantic's labels for a union's members.
-            document = document.get(part)
-            text += f".{part}"
-    return text.removeprefix(".") or "the problem"
+            document = document[part]
+            text += f".{printable(str(part))}"
+    return text.removeprefix(".")
 
 
 def entry(index: int, table: object) -> str:
     """Spell a list's entry by its number, and by its name if it has one."""
     name = table.get("name") if isinstance(table, Mapping) else None
-    return f"[{index} {name!r}]" if isinstance(name, str) else f"[{index}]"
+    return f"[{index} {shown(name)}]" if isinstance(name, str) else f"[{index}]"
 
 
 def check_names(place: str, names: Iterable[str], known: Mapping[str, Any], what: str) -> None:
@@ -114,7 +143,7 @@ def check_names(place: str, names: Iterable[str], known: Mapping[str, Any], what
     for name in names:
         if name not in known:
             raise ReusableError(
-                f"{place} names the unknown {what} {name!r}. {suggest(name, known)}"
+                f"{printable(place)} names the unknown {what} {shown(name)}. {suggest(name, known)}"
             )
 
 
