@@ -18,9 +18,10 @@ from reusable_env.envs.engine import METADATA, Engine, Output
 from reusable_env.errors import ReusableError, check_choice, check_whole
 from reusable_env.problems import Problem
 from reusable_env.scenarios import ProblemLike
+from reusable_env.simulator.chance import seed_key
 
 _Booleans = NDArray[np.bool_]
-_MODES = {name: mode for mode in AutoresetMode for name in (mode.value, mode.name.lower())}
+_MODES = {mode.name.lower(): mode for mode in AutoresetMode}
 
 
 class ReusableVectorEnv(VectorEnv[Any, Any, Any]):
@@ -42,20 +43,15 @@ class ReusableVectorEnv(VectorEnv[Any, Any, Any]):
         render_mode: str | None = None,
         **options: Any,
     ) -> None:
-        if not isinstance(autoreset_mode, AutoresetMode):
-            check_choice("autoreset_mode", autoreset_mode, _MODES)
-            autoreset_mode = _MODES[autoreset_mode]
+        autoreset_mode = _mode(autoreset_mode)
         self._engine = engine = Engine(problem, num_envs, render_mode, options)
         if max_episode_steps is not None:
             most = check_whole("max_episode_steps", max_episode_steps, 1, limits.HORIZON)
             horizon = min(engine.rules.horizon, most * engine.options.hold)
             engine.options = replace(engine.options, horizon=horizon)
             engine._prepare()
-        self.num_envs, self.render_mode, self.autoreset_mode = (
-            engine.copies,
-            render_mode,
-            autoreset_mode,
-        )
+        self.num_envs, self.render_mode = engine.copies, render_mode
+        self.autoreset_mode = autoreset_mode
         self.metadata = {**METADATA, "autoreset_mode": autoreset_mode}
         self.single_observation_space = engine.observation_space
         self.single_action_space = engine.action_space
@@ -67,6 +63,11 @@ class ReusableVectorEnv(VectorEnv[Any, Any, Any]):
     def problem(self) -> Problem:
         """The problem being simulated."""
         return self._engine.problem
+
+    @property
+    def horizon(self) -> int:
+        """The number of steps in an episode."""
+        return self._engine.rules.horizon
 
     @property
     def reward_space(self) -> spaces.Box:
@@ -83,7 +84,8 @@ class ReusableVectorEnv(VectorEnv[Any, Any, Any]):
         chosen = np.array((options or {}).get("reset_mask", np.ones(self.num_envs, dtype=bool)))
         if chosen.shape != (self.num_envs,) or chosen.dtype != bool:
             raise ReusableError(f"reset_mask must be a bool array of shape ({self.num_envs},).")
-        if isinstance(seed, int | np.integer):
+        if seed is not None and not isinstance(seed, Sequence | np.ndarray):
+            seed_key(seed, "episode")  # Refuses a bad seed before it is counted up from.
             super().reset(seed=int(seed))
             seed = range(int(seed), int(seed) + self.num_envs)
         if seed is not None and len(seed) != self.num_envs:
@@ -146,3 +148,12 @@ class ReusableVectorEnv(VectorEnv[Any, Any, Any]):
             "final_info": self._infos(out, ended),
             "_final_info": ended.copy(),
         }
+
+
+def _mode(given: AutoresetMode | str) -> AutoresetMode:
+    """Return the mode that is given as itself, by its value or by its name."""
+    try:
+        return AutoresetMode(given)
+    except ValueError:
+        check_choice("autoreset_mode", given, _MODES)
+        return _MODES[str(given)]
