@@ -12,6 +12,7 @@ from types import MappingProxyType
 from typing import Any
 
 from reusable_agents.adapters import as_agent
+from reusable_agents.bid_price import BidPrice
 from reusable_agents.core.protocol import Agent
 from reusable_agents.dual_descent import DualDescent
 from reusable_agents.exact import Exact
@@ -33,6 +34,7 @@ AGENTS: Mapping[str, type[Agent]] = MappingProxyType(
         "osa": OSA,
         "imwu-theory": IMWUTheory,
         "imwu": IMWU,
+        "bid-price": BidPrice,
         "exact": Exact,
     }
 )

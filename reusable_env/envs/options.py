@@ -10,7 +10,7 @@ import numpy as np
 from gymnasium import Space, spaces
 
 from reusable_env import limits
-from reusable_env.bounds.steady import Population, solve_steady
+from reusable_env.bounds.steady import Population, SteadyState, solve_steady
 from reusable_env.calls import call_with
 from reusable_env.envs.kernel import REWARDS, Rules, state_width
 from reusable_env.errors import ReusableError, check_choice, check_number, check_whole
@@ -75,9 +75,14 @@ def episode_length(problem: Problem, horizon: int | None) -> int:
 
 
 def reference_prices(problem: Problem) -> Floats:
-    """Return LP-S's duals (φ, ψ), each lifted off zero."""
-    solution = solve_steady(Population(problem.briefing, problem.probabilities, fitting=True))
-    capacity, weights = problem.briefing.capacity, solution.objective_weights
+    """Return the default prices that a price action multiplies."""
+    population = Population(problem.briefing, problem.probabilities, fitting=True)
+    return lift_off_zero(solve_steady(population))
+
+
+def lift_off_zero(solution: SteadyState) -> Floats:
+    """Return an LP's duals (φ, ψ), none so small that multiplying it would be no use."""
+    capacity, weights = solution._briefing.capacity, solution.objective_weights
     weights = weights.clip(_PRICE_FLOOR / len(weights))
     floor = _PRICE_FLOOR * solution.value / (len(capacity) * capacity)
     return np.concatenate([weights / weights.sum(), solution.resource_prices.clip(floor)])

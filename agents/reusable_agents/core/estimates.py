@@ -9,8 +9,8 @@ from reusable_env.simulator.jit import Floats
 from reusable_env.simulator.state import NOBODY
 
 
-def frequencies(history: NDArray[np.int32], types: int, weights: Floats | None = None) -> Floats:
-    """Return p̂: the share of the steps, weighted if asked, at which each type came."""
-    counts = np.bincount(history - NOBODY, weights, minlength=types + 1)
+def frequencies(history: NDArray[np.int32], types: int) -> Floats:
+    """Return p̂: the share of the steps at which each type came."""
+    counts = np.bincount(history - NOBODY, minlength=types + 1)
     shares: Floats = counts[1:] / counts.sum()
     return shares

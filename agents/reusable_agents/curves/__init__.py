@@ -1,0 +1,1 @@
+"""Prices that rise with occupancy, which ``bid-price`` and ``policy-search`` both play."""

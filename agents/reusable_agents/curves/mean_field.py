@@ -1,0 +1,107 @@
+"""Price curves from a model, as a mean-field fixed point.
+
+Each resource is priced optimally as a loss system of its own. The demand that it faces is the
+oracle's, with every other resource at a price drawn from that one's long-run occupancy, sold out
+included. Static LP prices leave that spread out, and underprice substitutes, which then jam.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from reusable_agents.curves.demand import Demand, trace_demand
+from reusable_agents.curves.loss_system import price_resource
+from reusable_agents.curves.plan import POINTS, Curves
+from reusable_env import Briefing
+from reusable_env.bounds.steady import SteadyState
+from reusable_env.envs.options import lift_off_zero
+from reusable_env.problems.base import ratio
+from reusable_env.simulator.jit import Floats
+
+SAMPLES = 512
+_SOLD_OUT = 1e100
+_DAMPING = 0.5
+_MOST_DIVERSION = 0.85
+_COUPLING = 0.5
+_ACCELERATION = 1.0
+_BALANCE = 0.7
+
+
+def free_curves(briefing: Briefing) -> Curves:
+    """Return the curves of a greedy policy: equal weights, and no prices."""
+    objectives, resources = len(briefing.objectives), len(briefing.resources)
+    zeros = np.zeros((3, resources))
+    weights = np.full(objectives, 1 / objectives)
+    return Curves(weights, np.zeros((resources, POINTS)), zeros[0], zeros[1], zeros[2], 0.0, _BALANCE)
+
+
+class MeanField:
+    """Curves on their way to the fixed point. They follow the model as it is learnt."""
+
+    def __init__(self, briefing: Briefing, random: np.random.Generator) -> None:
+        self.briefing, self.random = briefing, random
+        self.curves = free_curves(briefing)
+        self._met = np.zeros((len(briefing.resources), SAMPLES))  # prices, at even quantiles
+        self._diversion = 0.0
+        self._worth = 0.0
+
+    def anchor(self, solution: SteadyState) -> None:
+        """Take the objectives' weights from an LP, and follow any change in its price level."""
+        split, prices = len(self.curves.weights), lift_off_zero(solution)
+        worth = float(prices[split:] @ self.briefing.capacity)
+        if self._worth and worth and self.curves.means.any():
+            self._scale((worth / self._worth) ** self._diversion)
+        else:
+            self.curves = self.curves._replace(means=prices[split:])
+            self._met[:] = prices[split:, None]
+        self._worth, self._floor = worth, prices[split:] / 4
+        self.curves = self.curves._replace(weights=prices[:split])
+
+    def refine(self, chances: Floats, samples: int = SAMPLES) -> None:
+        """Take one damped step toward the fixed point, for arrival chances ``chances``."""
+        if not self._worth:
+            return
+        briefing, old = self.briefing, self.curves
+        demand = self._trace(chances, samples)
+        step = _DAMPING if old.prices.any() else 1.0
+        prices, met = np.zeros(old.prices.shape), np.zeros(self._met.shape)
+        means, fills, durations = np.zeros((3, len(prices)))
+        for r in np.flatnonzero(demand.loads[:, 0]):
+            lines = demand.margins[r], demand.loads[r], demand.amounts[r], demand.durations[r]
+            prices[r], means[r], fills[r], durations[r], met[r] = price_resource(briefing.capacity[r], *lines, SAMPLES)
+        renewed = self.random.random(met.shape) < step
+        self._met = np.sort(np.where(renewed, met.clip(0, _SOLD_OUT), self._met), axis=1)
+        # The share of the demand that one dearer resource loses which only moves to the others.
+        alone, together = demand.lost_alone @ old.means, demand.lost_together @ old.means
+        diversion = np.clip(1 - together / alone, 0, _MOST_DIVERSION) if alone > 0 else 0.0
+        self._diversion += step * (float(diversion) - self._diversion)
+        echo = self._diversion / (1 - self._diversion)
+        self.curves = old._replace(
+            prices=old.prices + step * (prices - old.prices),
+            means=old.means + step * (means - old.means),
+            fills=old.fills + step * (fills - old.fills),
+            durations=durations,
+            coupling=_COUPLING * echo,
+        )
+        # A rise in all prices comes back as diverted demand, again and again: sum those echoes.
+        rise = ratio(self.curves.means @ briefing.capacity, old.means @ briefing.capacity)
+        if step < 1:
+            self._scale(float(rise.clip(0.97, 1.03)) ** (_ACCELERATION * echo))
+
+    def _scale(self, factor: float) -> None:
+        curves = self.curves
+        self.curves = curves._replace(prices=curves.prices * factor, means=curves.means * factor)
+        self._met = self._met * factor
+
+    def _trace(self, chances: Floats, samples: int) -> Demand:
+        """Trace demand over an evenly spaced sample of the types."""
+        share = float(chances.sum()) / samples
+        places = (np.arange(samples) + self.random.random()) * share
+        types = np.searchsorted(chances.cumsum()[:-1], places, side="right")
+        met = self.random.permuted(self._met, axis=1)[:, :samples]
+        prices = np.empty((samples, len(self.curves.weights) + len(met)))
+        prices[:, : -len(met)], prices[:, -len(met) :] = self.curves.weights, met.T
+        count = int(np.clip(100 // len(met), 10, 24))
+        steps = np.concatenate([[0], np.geomspace(0.4, 6, count - 2), [_SOLD_OUT]])
+        trials = np.maximum(self.curves.means, self._floor)[:, None] * steps
+        return trace_demand(self.briefing, types, share, prices, trials)

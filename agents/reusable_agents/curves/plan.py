@@ -1,0 +1,87 @@
+"""The compiled rule: read each resource's price off its curve, then ask the oracle."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from reusable_agents.core.compiled import Sight
+from reusable_env import Briefing
+from reusable_env.problems.base import ratio
+from reusable_env.simulator.balance import lean
+from reusable_env.simulator.jit import Floats, inline, kernel
+from reusable_env.simulator.state import Frame, Menu, Scratch
+
+POINTS = 129
+FREE_SHARES = np.linspace(0, 1, POINTS) ** 2
+"""Where a curve has its points: closest together near full, where it is steepest."""
+
+_LEAST_FACTOR = 0.2
+
+
+class Curves(NamedTuple):
+    """A policy: each resource's price for a unit and a step, by how much of it is free."""
+
+    weights: Floats  # (I,) φ
+    prices: Floats  # (R, POINTS) at FREE_SHARES
+    means: Floats  # (R,) the mean price of what is sold
+    fills: Floats  # (R,) the mean share of capacity in use
+    durations: Floats  # (R,) the mean duration of what is held
+    coupling: float  # all prices rise by this times the share by which they exceed their means
+    balance: float  # how strongly φ leans toward the objective that lags
+
+
+class CurvePlan(NamedTuple):
+    """Curves, with what a step would otherwise have to work out."""
+
+    curves: Curves
+    pressures: Floats  # (R,) what a unit of each price adds to the coupling's factor
+    base_factor: float
+    half_amounts: Floats  # (J, R) shares of capacity: a request is priced at its midpoint
+    per_tick: Floats  # (R,) 1 / capacity
+    fade: Floats  # (R,) the share of capacity that fills each step, from an empty start
+
+    def decide(self, frame: Frame, menu: Menu, sight: Sight, key: np.uint64, scratch: Scratch) -> int:
+        _quote(self, frame, sight, scratch.prices)
+        return menu.choose(sight.customer, scratch.prices, sight.available, scratch)
+
+
+def make_plan(briefing: Briefing, curves: Curves) -> CurvePlan:
+    """Return the compiled rule for curves."""
+    worth = curves.means @ briefing.capacity
+    return CurvePlan(
+        curves=curves,
+        pressures=curves.coupling * ratio(briefing.capacity, worth),
+        base_factor=1 - curves.coupling if worth else 1.0,
+        half_amounts=briefing.mean_amounts / briefing.capacity / 2,
+        per_tick=1 / briefing._frame.room,
+        fade=ratio(curves.fills, curves.durations),
+    )
+
+
+@kernel
+def quote(plan: CurvePlan, frame: Frame, sight: Sight, prices: Floats) -> None:
+    """Write the prices (φ, ψ) that the waiting customer faces."""
+    _quote(plan, frame, sight, prices)
+
+
+@inline
+def _quote(plan: CurvePlan, frame: Frame, sight: Sight, prices: Floats) -> None:
+    curves, split, factor = plan.curves, len(sight.totals), plan.base_factor
+    for objective in range(split):
+        prices[objective] = curves.weights[objective]
+    lean(frame, sight.totals, curves.balance, prices)
+    halves = plan.half_amounts[sight.customer]
+    for resource in range(len(sight.free)):
+        # A system that is still filling has promised its spare room to those yet to come.
+        promised = max(curves.fills[resource] - plan.fade[resource] * sight.step, 0.0)
+        free = sight.free[resource] * plan.per_tick[resource] - halves[resource] - promised
+        place = math.sqrt(max(free, 0.0)) * (POINTS - 1)
+        point = min(int(place), POINTS - 2)
+        low, high = curves.prices[resource, point], curves.prices[resource, point + 1]
+        price = prices[split + resource] = low + (place - point) * (high - low)
+        factor += plan.pressures[resource] * price
+    for resource in range(len(sight.free)):
+        prices[split + resource] *= max(factor, _LEAST_FACTOR)
