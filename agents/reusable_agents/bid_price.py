@@ -15,6 +15,7 @@ from reusable_agents.curves.plan import make_plan, quote
 from reusable_env import Briefing, limits
 from reusable_env.bounds.steady import Population, SteadyState, solve_steady
 from reusable_env.errors import check_whole
+from reusable_env.simulator.jit import Floats
 from reusable_env.simulator.state import NOBODY
 from reusable_env.text import printable
 
@@ -106,11 +107,15 @@ class BidPrice(CompiledAgent):
     def _make_plan(self, sight: Sight) -> tuple[Plan, int]:
         step = sight.step
         if step > 0:
-            self._learn(step)
-        wait = max(step, _FIRST_PLAN) if self.forget is None else min(max(step, _FIRST_PLAN), self.forget // 2)
+            self._learn(step, sight.totals)
+        wait = (
+            max(step, _FIRST_PLAN)
+            if self.forget is None
+            else min(max(step, _FIRST_PLAN), self.forget // 2)
+        )
         return make_plan(self.briefing, self._field.curves), step + wait
 
-    def _learn(self, step: int) -> None:
+    def _learn(self, step: int, totals: Floats) -> None:
         fresh = step - self._counted
         kept = 1.0 if self.forget is None else 0.5 ** (fresh / self.forget)
         shares = frequencies(self._history(self._counted, step), len(self._counts))
@@ -120,6 +125,6 @@ class BidPrice(CompiledAgent):
         population = Population(self.briefing, chances, fitting=True)
         tolerance = max(_LP_TOLERANCE, 0.3 / self._weight**0.5)
         self._solution = solve_steady(population, tolerance, self._solution)
-        self._field.anchor(self._solution)
+        self._field.anchor(self._solution, totals)
         for _ in range(_REFINEMENTS):
             self._field.refine(chances, min(SAMPLES, 4 * step))

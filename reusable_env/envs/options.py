@@ -42,7 +42,7 @@ def settle(problem: Problem, given: Mapping[str, Any]) -> Options:
     check_choice("kind of actions", options.actions, ("direct", "prices"))
     check_choice("reward", options.reward, REWARDS)
     check_choice("observation", options.observation, ("flat", "dict"))
-    if len(set(options.observation_keys)) != 2:
+    if not len(options.observation_keys) == len(set(options.observation_keys)) == 2:
         raise ReusableError("observation_keys must be two names: the observation's, the mask's.")
     hold = check_whole("hold", options.hold, 1, limits.HOLD)
     if hold > 1 and options.actions != "prices":
@@ -108,7 +108,7 @@ def make_rules(problem: Problem, options: Options) -> Rules:
 def observation_width(problem: Problem, options: Options) -> int:
     """Return the length of the flat observation."""
     state = state_width(len(problem.objectives), len(problem.resources))
-    return state + (problem.briefing.options + problem._observed.shape[1]) * (options.hold == 1)
+    return state + (problem.briefing.options + len(problem._observed[0])) * (options.hold == 1)
 
 
 def mask_width(problem: Problem) -> int:
@@ -132,7 +132,7 @@ def make_spaces(problem: Problem, options: Options) -> tuple[Space[Any], Space[A
 
 def _weights(what: str, values: Any, objectives: int, resources: int) -> list[float]:
     size = objectives + resources
-    if np.ndim(values) != 1 or len(values) != size:
+    if np.asarray(values, dtype=object).ndim != 1 or len(values) != size:
         order = "one for each objective" + (", then one for each resource" if resources else "")
         raise ReusableError(f"{what} is {values!r}. Give {size} numbers: {order}.")
     numbers = [check_number(f"An entry of {what}", value, 0, 1e100) for value in values]

@@ -12,6 +12,8 @@ from reusable_env.envs.engine import METADATA, Engine, Output
 from reusable_env.problems import Problem
 from reusable_env.scenarios import ProblemLike
 
+_WHOLE = (int, np.integer)
+
 
 class ReusableEnv(gymnasium.Env[Any, Any]):
     """Allocate reusable resources to customers who arrive one at a time.
@@ -61,7 +63,8 @@ class ReusableEnv(gymnasium.Env[Any, Any]):
         self._engine = engine = Engine(problem, 1, render_mode, options)
         self.render_mode = render_mode
         self.observation_space, self.action_space = engine.observation_space, engine.action_space
-        self._discrete = isinstance(self.action_space, gymnasium.spaces.Discrete)
+        discrete = isinstance(engine.action_space, gymnasium.spaces.Discrete)
+        self._choices = self.problem.briefing.options + 1 if discrete else 0
 
     @property
     def problem(self) -> Problem:
@@ -94,7 +97,7 @@ class ReusableEnv(gymnasium.Env[Any, Any]):
     def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
         """Decide on the waiting customer, and move to the next."""
         engine = self._engine
-        if self._discrete and isinstance(action, int | np.integer):
+        if isinstance(action, _WHOLE) and 0 <= action < self._choices:
             engine.actions[0, 0] = action
         else:
             engine.set_actions(action, ())

@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 from pydantic import Field, TypeAdapter
 from typing_extensions import TypedDict
 
-from reusable_env import limits
 from reusable_env.errors import ReusableError
 from reusable_env.problems import schema
 from reusable_env.problems.base import Compiled, Problem, share_of_largest
@@ -36,9 +35,7 @@ class _Type(TypedDict):
 class _Assortment(schema.Header):
     max_offer: Count
     products: Annotated[dict[str, dict[str, Amount]], Field(min_length=1)]
-    types: Annotated[
-        list[Annotated[_Type, only_keys_of(_Type)]], Field(min_length=1, max_length=limits.TYPES)
-    ]
+    types: Annotated[list[Annotated[_Type, only_keys_of(_Type)]], Field(min_length=1)]
 
 
 _SHAPE: TypeAdapter[_Assortment] = TypeAdapter(Annotated[_Assortment, only_keys_of(_Assortment)])
@@ -202,7 +199,7 @@ class AssortmentProblem(Problem):
             earned = products.get(name, {})
             schema.check_names(f"products.{name}", earned, self.objectives, "objective")
             row[:] = [earned.get(objective, 0.0) for objective in self.objectives] / self._targets
-        book = DurationBook()
+        book = DurationBook(types)
         rows = [self._read_type(index, customer, book) for index, customer in enumerate(types)]
         weights = np.array([row[0] for row in rows])
         distribution = np.array([row[1] for row in rows], dtype=np.uint32)

@@ -83,14 +83,14 @@ class Problem(abc.ABC):
             resources=tuple(self.resources),
             objectives=tuple(self.objectives),
             types=tuple(customer["name"] for customer in document["types"]),
-            capacity=capacity,
+            capacity=frozen(capacity),
             options=parts.options,
-            max_amount=parts.max_amount,
+            max_amount=frozen(parts.max_amount),
             max_duration=parts.max_duration,
             max_reward=parts.max_reward,
             max_volume=parts.max_volume,
-            mean_amounts=parts.mean_amounts,
-            mean_durations=parts.mean_durations,
+            mean_amounts=frozen(parts.mean_amounts),
+            mean_durations=frozen(parts.mean_durations),
             _frame=frame,
             _menu=parts.menu,
             _keep_alive=parts.keep_alive,
@@ -194,6 +194,13 @@ def ratio(top: Floats, bottom: Floats) -> Floats:
     return np.divide(top, bottom, out=out, where=bottom != 0)
 
 
+def frozen(array: NDArray[Any]) -> NDArray[Any]:
+    """Return a read-only copy, for users' eyes: problems are shared between runs."""
+    array = array.copy()
+    array.flags.writeable = False
+    return array
+
+
 def _rebuild(kind: Any, arguments: dict[str, Any]) -> Any:
     return kind(**arguments)
 
@@ -210,9 +217,7 @@ def _arrival_chances(types: list[dict[str, Any]]) -> Floats:
         raise ReusableError(
             f"types has probabilities that sum to {total:.7g}. Make them sum to at most 1."
         )
-    probabilities = np.array(chances)
-    probabilities.flags.writeable = False
-    return probabilities
+    return frozen(np.array(chances))
 
 
 def _typical(option_rewards: Floats) -> float:

@@ -100,7 +100,8 @@ class Briefing:
 
     def _available(self, mask: ArrayLike) -> Flags:
         null = int(self._frame.single)
-        return (_vector("mask", mask, null + self.options)[null:] != 0).view(np.int8)
+        flags: Flags = (_vector("mask", mask, null + self.options)[null:] != 0).view(np.int8)
+        return flags
 
     def _checked(self, customer: int) -> int:
         return check_whole("The customer's type", customer, NOBODY, len(self.types) - 1)
@@ -121,8 +122,16 @@ class Briefing:
         return {name: vars(self)[name] for name in self.__dataclass_fields__}
 
 
+def as_floats(values: Any) -> Floats:
+    """Return an array of numbers, or a lone NaN, which no check accepts, if it cannot be one."""
+    try:
+        return np.asarray(values, dtype=float)
+    except (TypeError, ValueError, OverflowError):
+        return np.array(np.nan)
+
+
 def _vector(what: str, values: ArrayLike, size: int) -> Floats:
-    vector = np.asarray(values, dtype=float)
+    vector = as_floats(values)
     if vector.shape != (size,) or not np.isfinite(vector).all():
         raise ReusableError(f"{what} is {values!r}. Give {size} finite numbers.")
     return vector

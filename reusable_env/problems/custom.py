@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import inspect
+import operator
 import secrets
 import weakref
 from collections.abc import Callable, Iterable, Mapping
@@ -40,9 +41,7 @@ class _Type(TypedDict):
 
 
 class _Custom(schema.Header):
-    types: Annotated[
-        list[Annotated[_Type, only_keys_of(_Type)]], Field(min_length=1, max_length=limits.TYPES)
-    ]
+    types: Annotated[list[Annotated[_Type, only_keys_of(_Type)]], Field(min_length=1)]
     options: Annotated[
         dict[Name, dict[str, Amount]], Field(min_length=1, max_length=limits.ACTIONS)
     ]
@@ -79,10 +78,14 @@ class _Callbacks:
     def choose(self, customer: int, prices: Floats, available: Flags, offer: Ints) -> int:
         count = len(self.targets)
         weights, mask = prices[:count] / self.targets, available.astype(bool)
-        chosen = sorted(set(self.oracle(customer, weights, prices[count:].copy(), mask)))
+        answer = self.oracle(customer, weights, prices[count:].copy(), mask)
+        try:
+            chosen = sorted({operator.index(option) for option in answer})
+        except TypeError:
+            chosen = [-1]
         if len(chosen) > self.max_offer or not set(chosen) <= set(np.flatnonzero(mask).tolist()):
             raise ReusableError(
-                f"oracle returned {chosen} for type {customer}. Return at most {self.max_offer} "
+                f"oracle returned {answer!r} for type {customer}. Return at most {self.max_offer} "
                 "numbers of options that are available."
             )
         offer[: len(chosen)] = chosen
@@ -238,6 +241,9 @@ class CustomProblem(Problem):
     kind = "custom"
 
     def __init__(self, *, means: Means, sample: Sample, oracle: Oracle, **keys: Any) -> None:
+        for name, function in {"means": means, "sample": sample, "oracle": oracle}.items():
+            if not callable(function):
+                raise ReusableError(f"{name} is {function!r}. Give a function.")
         self._means, self._sample, self._oracle = means, sample, oracle
         super().__init__(schema.validate(_SHAPE, keys))
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Annotated, Any, NamedTuple, NotRequired
 
 import numpy as np
@@ -88,14 +88,16 @@ def draw_duration(durations: Durations, index: int, key: np.uint64) -> int:
 class DurationBook:
     """Collects a problem's distributions, keeping each distinct one once."""
 
-    def __init__(self) -> None:
+    def __init__(self, types: list[dict[str, Any]]) -> None:
+        tables = {tuple(sorted(found.items())) for found in _families(types)}
+        rows = sum(dict(table)["max"] - dict(table).get("min", 0) + 1 for table in tables)
+        check_cells(rows, "The number of values in all durations", "Lower their max.")
         self.means: list[float] = []
         self.longest = 0
         self._numbers: dict[object, int] = {}
         self._values: list[list[float]] = []
         self._chances: list[list[float]] = []
         self._decay: list[float] = []
-        self._rows = 0
 
     def add(self, duration: Any) -> int:
         """Return the number of a duration as a file states it."""
@@ -121,8 +123,6 @@ class DurationBook:
         if 0 in chances:
             values = [value for value, chance in zip(values, chances, strict=True) if chance]
             chances = [chance for chance in chances if chance]
-        self._rows += len(values)
-        check_cells(self._rows, "The number of values in all durations")
         self._values.append(values)
         self._chances.append(chances)
         self._decay.append(0.0)
@@ -135,6 +135,16 @@ class DurationBook:
             log_stay = math.log1p(-1 / mean)
             self._decay[-1] = 1 / log_stay
             self.means[-1] = -mean * math.expm1(most * log_stay)
+
+
+def _families(node: Any) -> Iterator[dict[str, Any]]:
+    """Yield the durations under a node that name a distribution which must be tabulated."""
+    for child in node.values() if isinstance(node, dict) else node:
+        if isinstance(child, dict) and isinstance(child.get("distribution"), str):
+            if child["distribution"] != "geometric":
+                yield child
+        elif isinstance(child, dict) or (isinstance(child, list) and dict in map(type, child[:1])):
+            yield from _families(child)
 
 
 def _tabulate(duration: Mapping[str, Any]) -> tuple[list[float], list[float]]:

@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from reusable_env import limits
 from reusable_env.errors import ReusableError
-from reusable_env.problems.base import Compiled, Problem
+from reusable_env.problems.base import Compiled, Problem, frozen
+from reusable_env.problems.briefing import as_floats
 from reusable_env.problems.table import TableMenu, TableProblem
 from reusable_env.simulator.holdings import earn, hold
 from reusable_env.simulator.jit import Floats, Ints
@@ -156,20 +157,17 @@ class ReplayProblem(Problem):
 
 
 def _array(what: str, values: ArrayLike, shape: tuple[int, ...]) -> Floats:
-    array = np.array(values, dtype=float, order="C")
+    array = as_floats(values)
     if array.shape != shape or not ((array >= 0) & (array <= limits.LARGEST_NUMBER)).all():
         raise ReusableError(
             f"{what} has shape {array.shape}, or a negative or missing value. Give an array of "
             f"shape {shape} with numbers from 0 to {limits.LARGEST_NUMBER:g}."
         )
-    array.flags.writeable = False
-    return array
+    return frozen(array)
 
 
 def _whole(what: str, values: ArrayLike, count: int, most: int) -> Ints:
     array = _array(what, values, (count,))
     if (array > most).any() or (array % 1).any():
         raise ReusableError(f"{what} is out of range. Give whole numbers from 0 to {most:,}.")
-    whole = array.astype(np.int64)
-    whole.flags.writeable = False
-    return whole
+    return frozen(array.astype(np.int64))

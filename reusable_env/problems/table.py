@@ -60,9 +60,7 @@ class _Type(TypedDict):
 
 
 class _Table(schema.Header):
-    types: Annotated[
-        list[Annotated[_Type, only_keys_of(_Type)]], Field(min_length=1, max_length=limits.TYPES)
-    ]
+    types: Annotated[list[Annotated[_Type, only_keys_of(_Type)]], Field(min_length=1)]
 
 
 _SHAPE: TypeAdapter[_Table] = TypeAdapter(Annotated[_Table, only_keys_of(_Table)])
@@ -217,7 +215,7 @@ class _Builder:
     def __init__(self, problem: TableProblem) -> None:
         self.problem = problem
         self.resource_number = {name: number for number, name in enumerate(problem.resources)}
-        self.book = DurationBook()
+        self.book = DurationBook(problem._document["types"])
         self.outcome_numbers: list[range] = []
         self.outcome_chances: list[list[float]] = []
         self.rewards: list[list[float]] = []

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 from reusable_env.errors import check_number, check_whole
 from reusable_env.problems import TableProblem
@@ -53,7 +54,7 @@ def pricing(
         member, steps = number % 3 == 0, random.uniform(30, 200)
         willingness = random.uniform(0.8, 1.6) if member else random.uniform(1, 2.6)
         fleet = "vans" if number % 2 else "cars"
-        quotes = {}
+        quotes: dict[str, list[dict[str, Any]]] = {}
         for rate in (0.5, 1.0, 1.5, 2.0, 2.5, 3.0):
             chance = round(1 / (1 + math.exp((rate - willingness) / 0.35)), 6)
             rewards = {

@@ -44,9 +44,11 @@ class Batch:
     def reset(self, world: World, chosen: Flags, seeds: Sequence[int | None] = ()) -> None:
         """Begin an episode in the chosen copies. A copy without a seed gets a fresh episode."""
         seeded = np.zeros(len(chosen), dtype=np.int8)
-        for copy, seed in enumerate(seeds):
-            if seed is not None and chosen[copy]:
-                self.state.key[copy], seeded[copy] = seed_key(seed, "episode"), 1
+        keys = {
+            n: seed_key(s, "episode") for n, s in enumerate(seeds) if s is not None and chosen[n]
+        }
+        for copy, key in keys.items():
+            self.state.key[copy], seeded[copy] = key, 1
         restart(world, self.state, chosen, seeded)
 
     def reserve(self, steps: int) -> None:
@@ -63,7 +65,7 @@ class Batch:
             larger = np.zeros((len(heap), needed + used // 2, 2), dtype=np.int64)
             larger[:, :used] = heap[:, :used]
             self.state = self.state._replace(heap=larger)
-        return (self.state.heap.shape[1] - used) // self._entries_per_step
+        return int(self.state.heap.shape[1] - used) // self._entries_per_step
 
 
 def new_tally(types: int, objectives: int, resources: int, marks: Ints, warmup: int) -> Tally:

@@ -35,7 +35,9 @@ class _Sample(NamedTuple):
     available: Flags  # (K,)
 
 
-def trace_demand(briefing: Briefing, types: Ints, share: float, prices: Floats, trials: Floats) -> Demand:
+def trace_demand(
+    briefing: Briefing, types: Ints, share: float, prices: Floats, trials: Floats
+) -> Demand:
     """Ask the oracle for each sampled type at its ``prices``, each resource at its ``trials``."""
     scratch, resources = briefing._new_scratch(), len(trials)
     sizes = briefing.mean_amounts, briefing.mean_durations, briefing._frame.room
@@ -67,7 +69,13 @@ def _trace(menu: Menu, sample: _Sample, trials: Floats, scratch: Scratch, demand
 
 @inline
 def _trace_resource(
-    menu: Menu, sample: _Sample, customer: int, resource: int, trials: Floats, scratch: Scratch, demand: Demand
+    menu: Menu,
+    sample: _Sample,
+    customer: int,
+    resource: int,
+    trials: Floats,
+    scratch: Scratch,
+    demand: Demand,
 ) -> None:
     prices, means, split = scratch.prices, scratch.means, len(scratch.prices) - len(sample.room)
     own, count = split + resource, len(trials)

@@ -33,14 +33,22 @@ class Priced(NamedTuple):
 
 
 def price_resource(
-    capacity: float, margins: Floats, loads: Floats, amounts: Floats, durations: Floats, quantiles: int
+    capacity: float,
+    margins: Floats,
+    loads: Floats,
+    amounts: Floats,
+    durations: Floats,
+    quantiles: int,
 ) -> Priced:
     """Price a resource, given its rows of ``Demand``."""
     # The line at which demand about fills the resource says what a typical holding is like.
     typical = np.where(loads > 0, abs(loads - capacity), np.inf).argmin()
     lumps = min(max(round(capacity * loads[typical] / amounts[typical]), 1), _MOST_LUMPS)
     lump = capacity / lumps
-    prices, chances = optimal_prices(margins - margins[-1], loads / lump, lumps)
+    distinct = np.append(np.diff(loads) < -1e-9 * loads[:-1], True)
+    prices, chances = optimal_prices(
+        (margins - margins[-1])[distinct], loads[distinct] / lump, lumps
+    )
     prices = prices.clip(0) / lump
     taken = np.arange(lumps - len(prices), lumps) + 1
     held = chances[1:] * taken
@@ -57,7 +65,7 @@ def price_resource(
 def optimal_prices(rewards: Floats, loads: Floats, lumps: int) -> tuple[Floats, Floats]:
     """Return the next lump's price in each state short of full, and each state's long-run chance.
 
-    ``loads`` are in lumps, and prices are of one lump for a step. The last line is the one that
+    ``loads`` fall from line to line and are in lumps, and prices are of one lump for a step. The last line is the one that
     holds when nothing is free, and has no load.
     """
     states = min(lumps, _MOST_STATES)
@@ -68,13 +76,15 @@ def optimal_prices(rewards: Floats, loads: Floats, lumps: int) -> tuple[Floats, 
 
 
 @kernel
-def _iterate_policies(rewards: Floats, loads: Floats, fewest: int, prices: Floats, work: Floats) -> None:
+def _iterate_policies(
+    rewards: Floats, loads: Floats, fewest: int, prices: Floats, work: Floats
+) -> None:
     log_chances, reward, load, states = work[0], work[1], work[2], len(prices)
     reward[states] = rewards[len(rewards) - 1]
     for iteration in range(_MOST_ITERATIONS):
-        changed = iteration == 0
+        changed, line = iteration == 0, 0
         for state in range(states):
-            line = _best_line(rewards, loads, prices[state])
+            line = _best_line(rewards, loads, prices[state], line)
             changed |= load[state] != loads[line]
             reward[state], load[state] = rewards[line], loads[line]
         if not changed:
@@ -86,12 +96,14 @@ def _iterate_policies(rewards: Floats, loads: Floats, fewest: int, prices: Float
 
 
 @inline
-def _best_line(rewards: Floats, loads: Floats, price: float) -> int:
-    best = 0
-    for line in range(1, len(rewards)):
-        if rewards[line] - loads[line] * price > rewards[best] - loads[best] * price:
-            best = line
-    return best
+def _best_line(rewards: Floats, loads: Floats, price: float, line: int) -> int:
+    """Climb from ``line``: the lines touch one convex function, so their values have one peak."""
+    for move in range(-1, 2, 2):
+        while 0 <= line + move < len(rewards) and (
+            rewards[line + move] - rewards[line] > (loads[line + move] - loads[line]) * price
+        ):
+            line += move
+    return line
 
 
 @inline

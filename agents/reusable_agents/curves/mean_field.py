@@ -11,7 +11,7 @@ import numpy as np
 
 from reusable_agents.curves.demand import Demand, trace_demand
 from reusable_agents.curves.loss_system import price_resource
-from reusable_agents.curves.plan import POINTS, Curves
+from reusable_agents.curves.plan import POINTS, Curves, leaning
 from reusable_env import Briefing
 from reusable_env.bounds.steady import SteadyState
 from reusable_env.envs.options import lift_off_zero
@@ -21,10 +21,14 @@ from reusable_env.simulator.jit import Floats
 SAMPLES = 512
 _SOLD_OUT = 1e100
 _DAMPING = 0.5
+
+# *Diversion* is the share of the demand that one dearer resource loses which only moves to the
+# others. It says how far the resources are one system. These constants scale its effects, and
+# were chosen on instances other than those reported.
 _MOST_DIVERSION = 0.85
-_COUPLING = 0.5
-_ACCELERATION = 1.0
+_COUPLING, _MOST_COUPLING = 1.2, 4.0
 _BALANCE = 0.7
+_FOLDED_LEAN, _TOLERATED_LEAN = 0.7, 3.0
 
 
 def free_curves(briefing: Briefing) -> Curves:
@@ -32,7 +36,9 @@ def free_curves(briefing: Briefing) -> Curves:
     objectives, resources = len(briefing.objectives), len(briefing.resources)
     zeros = np.zeros((3, resources))
     weights = np.full(objectives, 1 / objectives)
-    return Curves(weights, np.zeros((resources, POINTS)), zeros[0], zeros[1], zeros[2], 0.0, _BALANCE)
+    return Curves(
+        weights, np.zeros((resources, POINTS)), zeros[0], zeros[1], zeros[2], 0.0, _BALANCE
+    )
 
 
 class MeanField:
@@ -44,9 +50,16 @@ class MeanField:
         self._met = np.zeros((len(briefing.resources), SAMPLES))  # prices, at even quantiles
         self._diversion = 0.0
         self._worth = 0.0
+        self._floor = np.zeros(len(briefing.resources))  # of the trial prices' centre
+        self._favour = np.ones(len(briefing.objectives))
 
-    def anchor(self, solution: SteadyState) -> None:
-        """Take the objectives' weights from an LP, and follow any change in its price level."""
+    def anchor(self, solution: SteadyState, totals: Floats) -> None:
+        """Take the objectives' weights from an LP, and follow any change in its price level.
+
+        Queueing losses hit objectives unevenly, so the LP's weights leave a lasting lead in
+        ``totals``. Part of the lean that it causes moves into the weights, and the lead fades.
+        Among substitutes a small lean moves much demand, so there only a large one is moved.
+        """
         split, prices = len(self.curves.weights), lift_off_zero(solution)
         worth = float(prices[split:] @ self.briefing.capacity)
         if self._worth and worth and self.curves.means.any():
@@ -55,7 +68,15 @@ class MeanField:
             self.curves = self.curves._replace(means=prices[split:])
             self._met[:] = prices[split:, None]
         self._worth, self._floor = worth, prices[split:] / 4
-        self.curves = self.curves._replace(weights=prices[:split])
+        lean = leaning(self.briefing, np.ones(split), totals, self.curves.balance)
+        self._favour = (
+            self._favour
+            * ((1 + _TOLERATED_LEAN * self._diversion) * lean / lean.max()).clip(0, 1)
+            ** _FOLDED_LEAN
+        ).clip(1e-3)
+        self._favour /= self._favour.max()
+        weights = prices[:split] * self._favour
+        self.curves = self.curves._replace(weights=weights / weights.sum())
 
     def refine(self, chances: Floats, samples: int = SAMPLES) -> None:
         """Take one damped step toward the fixed point, for arrival chances ``chances``."""
@@ -68,10 +89,11 @@ class MeanField:
         means, fills, durations = np.zeros((3, len(prices)))
         for r in np.flatnonzero(demand.loads[:, 0]):
             lines = demand.margins[r], demand.loads[r], demand.amounts[r], demand.durations[r]
-            prices[r], means[r], fills[r], durations[r], met[r] = price_resource(briefing.capacity[r], *lines, SAMPLES)
+            prices[r], means[r], fills[r], durations[r], met[r] = price_resource(
+                briefing.capacity[r], *lines, SAMPLES
+            )
         renewed = self.random.random(met.shape) < step
         self._met = np.sort(np.where(renewed, met.clip(0, _SOLD_OUT), self._met), axis=1)
-        # The share of the demand that one dearer resource loses which only moves to the others.
         alone, together = demand.lost_alone @ old.means, demand.lost_together @ old.means
         diversion = np.clip(1 - together / alone, 0, _MOST_DIVERSION) if alone > 0 else 0.0
         self._diversion += step * (float(diversion) - self._diversion)
@@ -81,12 +103,13 @@ class MeanField:
             means=old.means + step * (means - old.means),
             fills=old.fills + step * (fills - old.fills),
             durations=durations,
-            coupling=_COUPLING * echo,
+            coupling=min(_COUPLING * echo, _MOST_COUPLING),
+            balance=_BALANCE * (1 - self._diversion),
         )
         # A rise in all prices comes back as diverted demand, again and again: sum those echoes.
         rise = ratio(self.curves.means @ briefing.capacity, old.means @ briefing.capacity)
         if step < 1:
-            self._scale(float(rise.clip(0.97, 1.03)) ** (_ACCELERATION * echo))
+            self._scale(float(rise.clip(0.97, 1.03)) ** echo)
 
     def _scale(self, factor: float) -> None:
         curves = self.curves

@@ -43,7 +43,9 @@ class CurvePlan(NamedTuple):
     per_tick: Floats  # (R,) 1 / capacity
     fade: Floats  # (R,) the share of capacity that fills each step, from an empty start
 
-    def decide(self, frame: Frame, menu: Menu, sight: Sight, key: np.uint64, scratch: Scratch) -> int:
+    def decide(
+        self, frame: Frame, menu: Menu, sight: Sight, key: np.uint64, scratch: Scratch
+    ) -> int:
         _quote(self, frame, sight, scratch.prices)
         return menu.choose(sight.customer, scratch.prices, sight.available, scratch)
 
@@ -59,6 +61,18 @@ def make_plan(briefing: Briefing, curves: Curves) -> CurvePlan:
         per_tick=1 / briefing._frame.room,
         fade=ratio(curves.fills, curves.durations),
     )
+
+
+def leaning(briefing: Briefing, weights: Floats, totals: Floats, balance: float) -> Floats:
+    """Return weights after their lean toward the objective that lags in ``totals``."""
+    weights = weights.copy()
+    _lean(briefing._frame, totals, balance, weights)
+    return weights
+
+
+@kernel
+def _lean(frame: Frame, totals: Floats, balance: float, weights: Floats) -> None:
+    lean(frame, totals, balance, weights)
 
 
 @kernel
