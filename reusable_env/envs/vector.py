@@ -131,8 +131,10 @@ class ReusableVectorEnv(VectorEnv[Any, Any, Any]):
     def _restart(self, out: Output, chosen: _Booleans) -> None:
         """Begin the chosen copies' next episodes, and put their first rows in ``out``."""
         self._engine.reset(chosen)
-        for array, fresh in zip(out, self._engine.observe(), strict=True):
-            array[chosen] = fresh[chosen]
+        arrays: Sequence[NDArray[Any]] = out
+        fresh: Sequence[NDArray[Any]] = self._engine.observe()
+        for array, first in zip(arrays, fresh, strict=True):
+            array[chosen] = first[chosen]
 
     def _infos(self, out: Output, present: _Booleans) -> dict[str, Any]:
         infos = self._engine.infos(out)

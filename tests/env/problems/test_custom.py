@@ -127,3 +127,12 @@ def test_a_bad_definition_is_refused_at_once(changes, cure):
 def test_an_error_in_a_callback_reaches_the_caller():
     with pytest.raises(ZeroDivisionError):
         play(ReusableEnv(cars(sample=lambda *_: 1 / 0)), [SMALL] * 9)
+
+
+def test_a_reset_after_a_callback_raised_in_mid_batch_starts_clean():
+    answers = iter([([1], [1, 0], [4, 0]), None])
+    problem = cars(sample=lambda *_: next(answers), types=[{"name": "a", "probability": 1}])
+    envs = ReusableVectorEnv(problem, 2)
+    with pytest.raises(ReusableError):
+        play(envs, [[SMALL] * 2])
+    assert not column(play(envs, [[[0, 0]] * 2] * 9), "occupancy").any()

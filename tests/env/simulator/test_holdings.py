@@ -43,17 +43,31 @@ LONG_OR_SHORT = st.lists(
 ).map(lambda values: {"values": values, "probabilities": [0.9, 0.1]})
 
 
+def a_few_copies(moment):
+    return ({key: value[::4_681].copy() for key, value in moment[-1].items()},)
+
+
 @settings(max_examples=10)
 @given(strategies.problems(durations=LONG_OR_SHORT, horizon=90))
 def test_the_books_balance_among_so_many_copies_that_most_durations_count_as_long(problem):
     envs, random = ReusableVectorEnv(problem, 2**15), np.random.default_rng(0)
-    most = getattr(envs.single_action_space, "n", 2) if problem.kind == "table" else 2
+    most = envs.single_action_space.n if problem.kind == "table" else 2
     actions = random.integers(most, size=envs.action_space.shape)
-    watched = [envs.reset(seed=[0] * 8 + [None] * (2**15 - 8))[-1]]
+    watched = [a_few_copies(envs.reset(seed=0))]
     for step in range(problem.horizon):
-        infos = envs.step(np.roll(actions, step, axis=0))[-1]
-        watched.append({key: value[:8].copy() for key, value in infos.items()})
-    assert_books_balance(problem, [({k: v[:8] for k, v in info.items()},) for info in watched])
+        watched.append(a_few_copies(envs.step(np.roll(actions, step, axis=0))))
+    assert_books_balance(problem, watched)
+
+
+def test_the_books_balance_when_a_batch_takes_hundreds_of_resources_at_once():
+    resources = {str(number): 3 for number in range(300)}
+    duration = {"distribution": "uniform", "min": 0, "max": 6}
+    outcome = {
+        "use": dict.fromkeys(resources, 0.5),
+        "durations": dict.fromkeys(resources, duration),
+    }
+    problem = one_type(outcome, resources=resources)
+    assert_books_balance(problem, play(ReusableVectorEnv(problem, 3), [[1] * 3] * 20))
 
 
 def test_the_books_balance_when_durations_run_past_65536_steps():
