@@ -19,8 +19,8 @@ SMALLEST_NUMBER = 1e-30
 """Of a capacity or a KPI target."""
 LARGEST_NUMBER = 1e30
 
-LP_E_COEFFICIENTS = 2_000_000
-"""Of LP-E over its whole horizon."""
+LP_E_CELLS = 50_000_000
+"""The numbers that one round of LP-E's solver goes through, over the whole horizon."""
 EXACT_STATES = 20_000
 EXACT_CLASSES = 100
 """The kinds of holding that the exact solver counts apart."""

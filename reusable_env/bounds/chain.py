@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, NamedTuple, cast
 import numpy as np
 
 from reusable_env import limits
-from reusable_env.bounds.outcomes import Floats, Ints, Outcome, stay, table_outcomes
+from reusable_env.bounds.outcomes import Floats, Ints, Outcome, runs, stay, table_outcomes
 from reusable_env.errors import ReusableError
 from reusable_env.problems import TableProblem, schema
 from reusable_env.problems.table import TableSource
@@ -95,7 +95,8 @@ class Chain:
             self.after[:, having] = up[self.after[:, having]]
             self.releases.append(_release(line, count, 1 / held.mean))
             rates = count[later] / held.mean
-            self.departures += flows(len(states), line[later], line[later - 1], rates)
+            single = flows(len(states), line[later], line[later - 1], rates)
+            self.departures = self.departures + single
 
 
 def flows(states: int, source: Ints, target: Ints, chances: Floats) -> csr_array[np.float64]:
@@ -116,8 +117,8 @@ def _release(line: Ints, count: Ints, leave: float) -> csr_array[np.float64]:
     fewest = (count * leave - reach).clip(0).astype(np.int64)
     widths = np.minimum(count, count * leave + reach).astype(np.int64) - fewest + 1
     _check("chances of release", int(widths.sum()), limits.EXACT_CELLS)
-    place = np.repeat(np.arange(len(line)), widths)
-    gone = np.arange(len(place)) - (widths.cumsum() - widths - fewest)[place]
+    place, more = runs(widths)
+    gone = fewest[place] + more
     kept = count[place] - gone
     ways = gammaln(kept + gone + 1) - gammaln(gone + 1) - gammaln(kept + 1)
     chances = np.exp(ways + gone * math.log(leave) + kept * math.log1p(-leave))
@@ -131,8 +132,7 @@ def _states(classes: list[HoldingClass], room: Ints) -> tuple[Ints, Ints]:
         ticks = np.array(held.ticks)
         choices = (free[:, ticks > 0] // ticks[ticks > 0]).min(axis=1) + 1
         _check("states", int(choices.sum()), limits.EXACT_STATES)
-        parent = np.repeat(np.arange(len(counts)), choices)
-        count = np.arange(len(parent)) - (choices.cumsum() - choices)[parent]
+        parent, count = runs(choices)
         counts = np.column_stack([counts[parent], count])
         free = free[parent] - np.outer(count, ticks)
     return counts, free

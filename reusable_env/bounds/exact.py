@@ -124,7 +124,7 @@ def _best_for(chain: Chain, weights: Floats, actions: Ints) -> _Policy:
     """Howard's policy iteration on the weighted reward, starting from ``actions``."""
     worth, tried = chain.rewards @ weights, set()
     # Only rounding could bring a policy back, and then no better one can be told apart.
-    while (digest := hashlib.sha256(actions).digest()) not in tried:
+    while (digest := hashlib.sha256(actions.tobytes()).digest()) not in tried:
         tried.add(digest)
         evaluation = _Evaluation(chain, actions)
         gain, bias = evaluation.gain_and_bias(evaluation.rewards @ weights)
@@ -175,7 +175,7 @@ class _Evaluation:
         """Return by how much one step's releases change each state's value, in expectation."""
         drift = np.zeros(len(values))
         for release in self.chain.releases:
-            drift += release @ (values + drift)
+            drift += np.asarray(release @ (values + drift))
         return drift
 
     def gain_and_bias(self, rewards: Floats) -> tuple[float, Floats]:
@@ -194,21 +194,22 @@ class _Evaluation:
         return np.asarray(unknowns[0] - drift - self._admissions @ (bias + drift))
 
     def _apply_transposed(self, shares: Floats) -> Floats:
-        change = shares @ self._admissions
+        change = np.asarray(shares @ self._admissions)
         for release in self.chain.releases:
-            change += (shares + change) @ release
+            change += np.asarray((shares + change) @ release)
         return np.append(shares.sum(), -change[1:])
 
     def _invert(self, residual: Floats) -> Floats:
         values = self._factors.solve(residual)
         bias = values - values[0]
-        return np.append(self._discount * values[0], (bias - self.chain.departures @ bias)[1:])
+        bias -= self.chain.departures @ bias
+        return np.append(self._discount * values[0], bias[1:])
 
     def _invert_transposed(self, residual: Floats) -> Floats:
         rest = _without_first(residual)
         shares = rest - rest @ self.chain.departures
         shares[0] += self._discount * residual[0] - shares.sum()
-        return self._factors.solve(shares, "T")
+        return self._factors.solve(shares, "T")  # type: ignore[call-overload, no-any-return]
 
 
 def _solve(system: LinearOperator, guess: LinearOperator, right: Floats) -> Floats:

@@ -1,21 +1,22 @@
 """LP-E, the bound for one horizon: capacity holds in expectation at every step, from empty.
 
 As printed, each capacity row sums over all earlier steps. Here what is held follows a recursion
-instead, so a geometric duration costs three coefficients a step and a listed one costs one for
+instead, so a geometric duration costs two coefficients a step and a listed one costs one for
 each value. Assortments are written by their sales, so no offer is listed.
 """
 
 from __future__ import annotations
 
 import bisect
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple, cast
 
 import numpy as np
 
 from reusable_env import limits
-from reusable_env.bounds.outcomes import Floats, Ints, Stay, stay, table_outcomes
-from reusable_env.bounds.staircase import Staircase
+from reusable_env.bounds.outcomes import Floats, Ints, Stay, runs, stay, table_outcomes
+from reusable_env.bounds.staircase import Family, solve_staircase
 from reusable_env.errors import ReusableError, check_whole
 from reusable_env.problems import AssortmentProblem, TableProblem
 from reusable_env.problems.assortment import LogitMenu, LogitSource
@@ -25,6 +26,8 @@ from reusable_env.scenarios import ProblemLike, load_problem
 
 # Chances are kept to this many decimals, which spares the solver the far tails of durations.
 _DECIMALS = 8
+# The solver keeps about this many numbers for a variable, and streams through pairs this fast.
+_VECTORS, _PAIRS_TO_A_CELL = 16, 50
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,152 +46,198 @@ class FiniteHorizon:
 
 
 class _Demand(NamedTuple):
-    """What a step's decision variables earn and take. A *take* is one holding of one of them."""
+    """What a step's decisions earn and take. A *take* is one holding of one variable."""
 
-    variables: Ints  # (variables,)
-    rewards: Floats  # (variables, I)
-    taker: Ints  # (takes,) a variable
+    rewards: Floats  # (J, n, I) of each type's n variables
+    rows: int  # of each type's polytope
+    polytopes: Callable[[], tuple[Floats, Floats, Floats]]  # left unbuilt until the size is checked
+    taker: Ints  # (takes,) type × n + variable
     resource: Ints  # (takes,)
     distribution: Ints  # (takes,) of the duration
     share: Floats  # (takes,) of the capacity, in expectation
     durations: Durations
 
 
-def solve_lp_e(problem: ProblemLike, horizon: int | None = None) -> FiniteHorizon:
+def solve_lp_e(
+    problem: ProblemLike,
+    horizon: int | None = None,
+    *,
+    progress: Callable[[float], None] = lambda share: None,
+) -> FiniteHorizon:
     """Solve LP-E for a table or assortment problem, to about seven digits.
 
-    The horizon is by default the problem's. An LP of more than ``limits.LP_E_COEFFICIENTS`` is
-    refused, with the longest horizon that would do.
+    The horizon is by default the problem's. An LP larger than ``limits.LP_E_CELLS`` is refused,
+    with the longest horizon that would do. ``progress`` is told about what share is done.
     """
-    problem, lp = load_problem(problem), Staircase()
-    steps = check_whole(
-        "horizon", problem.horizon if horizon is None else horizon, 1, limits.HORIZON
-    )
+    problem = load_problem(problem)
+    steps = problem.horizon if horizon is None else horizon
+    steps = check_whole("horizon", steps, 1, limits.HORIZON)
     if isinstance(problem, TableProblem):
-        demand = _actions(lp, problem)
+        demand = _actions(problem)
     elif isinstance(problem, AssortmentProblem):
-        demand = _sales(lp, problem)
+        demand = _sales(problem)
     else:
         raise ReusableError(
             f"LP-E needs the distribution of every outcome, which a {problem.kind} problem does "
             "not state. Use LP-S, or a table or assortment problem."
         )
-    pools, owner = _add_holdings(lp, demand, len(problem.resources), steps)
-    _check_size(lp, np.count_nonzero(demand.rewards), steps)
-    loads = np.zeros((steps, len(problem.resources)))
-    if not demand.rewards.any(axis=0).all():
-        return FiniteHorizon(0.0, steps, loads)
-    solution = lp.solve(steps, demand.variables, demand.rewards)
-    np.add.at(loads.T, owner, solution[:, pools].T)
-    value = (solution[:, demand.variables].mean(axis=0) @ demand.rewards).min()
-    return FiniteHorizon(float(value), steps, loads * problem.briefing.capacity)
+    capacity = problem.briefing.capacity
+    pools = _Pools(demand, len(capacity))
+    _check_size(pools, steps)
+    if not demand.rewards.any(axis=(0, 1)).all():
+        return FiniteHorizon(0.0, steps, np.zeros((steps, len(capacity))))
+    families = [pools.decisions(steps), pools.holdings(steps)]
+    decisions, held = solve_staircase(families, pools.count, steps, progress)
+    value = np.einsum("jn,jni->i", decisions.mean(axis=0), demand.rewards).min()
+    return FiniteHorizon(float(value), steps, (held * pools.real).sum(axis=2) * capacity)
 
 
-def _actions(lp: Staircase, problem: TableProblem) -> _Demand:
-    """One variable for each action of each type, and a row that lets a type have one at most."""
-    means, volumes, _ = problem._dense_means()
-    rewards = means * problem.probabilities[:, None, None]
-    customer, option = np.nonzero(rewards.any(axis=2))
-    variables = lp.variables(len(customer))
-    variable = np.full(rewards.shape[:2], -1)
-    variable[customer, option] = variables
-    lp.add(lp.rows(len(rewards), -np.inf, 1)[customer], variables, 1.0)
-    room = problem._world.frame.room
+def _actions(problem: TableProblem) -> _Demand:
+    """One variable for each action of each type. A type's variables sum to 1 at most."""
+    arrivals = problem.probabilities
+    rewards = problem._dense_means()[0] * arrivals[:, None, None]
+    types, width, _ = rewards.shape
     takes = [
-        (
-            taker,
-            resource,
-            distribution,
-            problem.probabilities[who] * chance * ticks / room[resource],
-        )
-        for who, action, chance, holdings in table_outcomes(problem)
-        if (taker := variable[who, action]) >= 0
-        for resource, ticks, distribution, _ in holdings
+        (who * width + option, resource, distribution, arrivals[who] * chance * amount)
+        for who, option, chance, holdings in table_outcomes(problem)
+        for amount, resource, _, distribution, _ in holdings
     ]
-    *numbers, share = np.reshape(takes, (-1, 4)).T
+    *numbers, amounts = np.reshape(takes, (-1, 4)).T
     taker, resource, distribution = np.array(numbers, dtype=np.int64)
+    share = amounts / problem.briefing.capacity[resource]
     durations = cast(TableSource, problem._world.source).durations
     return _Demand(
-        variables, rewards[customer, option], taker, resource, distribution, share, durations
+        rewards,
+        1,
+        lambda: _simplices(types, width),
+        taker,
+        resource,
+        distribution,
+        share,
+        durations,
     )
 
 
-def _sales(lp: Staircase, problem: AssortmentProblem) -> _Demand:
+def _sales(problem: AssortmentProblem) -> _Demand:
     """The sales-based form, whose corners are exactly the offers of at most n products.
 
-    With x₀ the chance of no purchase and x that of each sale: x₀ + Σx ≤ 1, x/u ≤ x₀ and
-    Σx/u ≤ n·x₀. A variable is x as a share of u/(1 + u), so no weight makes a coefficient large.
+    With x the chance of each sale and x₀ that of none: Σx + x₀ ≤ 1, x/u ≤ x₀ and Σx/u ≤ n·x₀.
+    A variable is x as a share of u/(1 + u), so that no weight makes a coefficient large.
     """
     menu, source = cast(LogitMenu, problem._world.menu), cast(LogitSource, problem._world.source)
-    types = len(menu.weights)
-    customer, product = np.nonzero(menu.weights * problem.probabilities[:, None])
-    weight = menu.weights[customer, product]
-    sales, no_sale = lp.variables(len(weight)), lp.variables(types)
-    whole, shown = lp.rows(types, -np.inf, 1), lp.rows(len(sales), -np.inf, 0)
-    lp.add(whole, no_sale, 1.0)
-    lp.add(whole[customer], sales, weight / (1 + weight))
-    lp.add(shown, no_sale[customer], -1.0)
-    lp.add(shown, sales, 1 / (1 + weight))
-    offer = lp.rows(types, -np.inf, 0)
-    lp.add(offer, no_sale, -menu.max_offer)
-    lp.add(offer[customer], sales, 1 / (1 + weight))
-    sold = problem.probabilities[customer] * weight / (1 + weight)
+    types, products = menu.weights.shape
+    alone, own = menu.weights / (1 + menu.weights), np.arange(products)
+
+    def polytopes() -> tuple[Floats, Floats, Floats]:
+        rows = np.zeros((types, products + 2, products + 1))
+        rows[:, 0, :-1], rows[:, 0, -1] = alone, 1
+        rows[:, 1, :-1], rows[:, 1, -1] = 1 / (1 + menu.weights), -menu.max_offer
+        rows[:, 2 + own, own], rows[:, 2:, -1] = 1 / (1 + menu.weights), -1
+        inside = np.append(np.full(products, 0.25 / products), 0.5)
+        return rows, np.tile(np.eye(1, products + 2), (types, 1)), np.tile(inside, (types, 1))
+
+    sold = problem.probabilities[:, None] * alone
+    customer, product = np.nonzero(sold)
     return _Demand(
-        variables=sales,
-        rewards=sold[:, None] * source.rewards[product],
-        taker=sales,
+        rewards=np.pad(sold[:, :, None] * source.rewards, ((0, 0), (0, 1), (0, 0))),
+        rows=products + 2,
+        polytopes=polytopes,
+        taker=customer * (products + 1) + product,
         resource=product,
         distribution=source.distribution[customer, product].astype(np.int64),
-        share=sold / problem.briefing.capacity[product],
+        share=sold[customer, product] / problem.briefing.capacity[product],
         durations=source.durations,
     )
 
 
-def _add_holdings(lp: Staircase, demand: _Demand, resources: int, steps: int) -> tuple[Ints, Ints]:
-    """Add what is held, and the capacity rows. Return each pool's variable and resource.
+def _simplices(blocks: int, width: int) -> tuple[Floats, Floats, Floats]:
+    return np.ones((blocks, 1, width)), np.ones((blocks, 1)), np.full((blocks, width), 0.5 / width)
 
-    A *stream* is all that is taken of one resource for one distribution of durations. A *pool*
-    is all that is held of one resource and shrinks by the same factor each step.
+
+class _Pools:
+    """What is held. A *pool* is all of one resource that shrinks by the same factor each step.
+
+    Each pool has a variable, its share of the capacity, and a balance row that carries it from
+    step to step. A resource's pools sum to 1 at most.
     """
-    pairs = np.column_stack([demand.resource, demand.distribution])
-    streams, stream = np.unique(pairs, axis=0, return_inverse=True)
-    inflows, sums = lp.variables(len(streams)), lp.rows(len(streams), 0, 0)
-    lp.add(sums, inflows, -1.0)
-    lp.add(sums[stream], demand.taker, demand.share)
-    capacity = lp.rows(resources, -np.inf, 1)
-    pools: dict[tuple[int, float], tuple[int, int]] = {}
-    for inflow, (resource, distribution) in zip(inflows, streams.tolist(), strict=True):
-        duration = stay(demand.durations, distribution)
-        if (resource, duration.log_stay) not in pools:
-            (held,), (balance,) = lp.variables(1), lp.rows(1, 0, 0)
-            lp.add(balance, held, [-1.0, np.exp(duration.log_stay)], [0, 1])
-            lp.add(capacity[resource], held, 1.0)
-            pools[resource, duration.log_stay] = held, balance
-        lp.add(pools[resource, duration.log_stay][1], inflow, *_changes(duration, steps))
-    variables = np.array([held for held, _ in pools.values()], dtype=np.int64)
-    return variables, np.array([resource for resource, _ in pools], dtype=np.int64)
+
+    def __init__(self, demand: _Demand, resources: int) -> None:
+        numbers, which = np.unique(demand.distribution, return_inverse=True)
+        stays = [stay(demand.durations, number) for number in numbers]
+        changes = [_changes(duration) for duration in stays]
+        self._lengths = np.array([len(lags) for lags, _ in changes], dtype=np.int64)
+        self._lags = np.concatenate([np.zeros(0, dtype=np.int64), *(lags for lags, _ in changes)])
+        self._amounts = np.concatenate([np.zeros(0), *(amounts for _, amounts in changes)])
+        self._owner = runs(self._lengths)[0]
+        lasting = self._lengths[which] > 0
+        self._demand, self._which = demand, which[lasting]
+        self._taker, self._share = demand.taker[lasting], demand.share[lasting]
+        factors = np.exp([duration.log_stay for duration in stays])
+        pairs = np.column_stack([demand.resource, factors[which]])[lasting]
+        pools, self._pool = np.unique(pairs, axis=0, return_inverse=True)
+        self._factor, self.count = pools[:, 1], max(1, len(pools))
+        sizes = np.bincount(pools[:, 0].astype(np.int64), minlength=resources)
+        self.real = np.arange(max(1, sizes.max())) < sizes[:, None]
+
+    def decisions(self, steps: int) -> Family:
+        """Return the types' variables, which fill the pools and later drain them."""
+        take, place = runs(self._within(steps)[self._which])
+        change = (self._lengths.cumsum() - self._lengths)[self._which[take]] + place
+        rows, room, start = self._demand.polytopes()
+        # Where one step's demand would overfill a resource, the solver starts that much lower.
+        demanded = np.bincount(self._taker, self._share, minlength=start.size).reshape(start.shape)
+        return Family(
+            *(rows, room, start / demanded.clip(1), self._demand.rewards),
+            variable=self._taker[take],
+            row=self._pool[take],
+            lag=self._lags[change],
+            value=self._share[take] * self._amounts[change],
+        )
+
+    def holdings(self, steps: int) -> Family:
+        """Return the pools' own variables, a block to a resource."""
+        pool, lag = runs(np.full(len(self._factor), min(steps, 2)))
+        return Family(
+            *_simplices(*self.real.shape),
+            rewards=np.zeros((*self.real.shape, self._demand.rewards.shape[2])),
+            variable=np.flatnonzero(self.real)[pool],
+            row=pool,
+            lag=lag,
+            value=np.where(lag, self._factor[pool], -1.0),
+        )
+
+    def cells(self, steps: int) -> int:
+        """Return about how many numbers one round of the solver goes through."""
+        types, width, objectives = self._demand.rewards.shape
+        entries = np.bincount(self._taker // width, self._within(steps)[self._which])
+        lags = 1 + int(self._lags[self._lags < steps].max(initial=1))
+        resources, pools = self.real.shape
+        blocks = types * (width + self._demand.rows) * (width + objectives + _VECTORS)
+        blocks += resources * (pools + 1) * (pools + objectives + _VECTORS)
+        pairs = float(entries @ entries) / 2
+        a_step = blocks + 4 * entries.sum() + lags * self.count**2 + pairs / _PAIRS_TO_A_CELL
+        return int(steps * a_step + pairs)
+
+    def _within(self, steps: int) -> Ints:
+        """Return how many of each distribution's changes fall within the horizon."""
+        return np.bincount(self._owner[self._lags < steps], minlength=len(self._lengths))
 
 
-def _changes(duration: Stay, steps: int) -> tuple[Floats, Ints]:
-    """Return by how much one unit taken changes its pool, and how many steps later."""
+def _changes(duration: Stay) -> tuple[Ints, Floats]:
+    """Return how many steps after a unit is taken its pool changes, and by how much."""
     leaving = np.array([duration.cut]) if duration.log_stay else duration.chances
     # Rounding the running sum, not each chance, lets all that is taken come back.
     gone = leaving.cumsum().round(_DECIMALS)
     lags, place = np.unique(np.append(0, duration.values), return_inverse=True)
     changes = np.bincount(place, np.append(1, -np.diff(gone, prepend=0)))
-    kept = (changes != 0) & (lags < steps)
-    return changes[kept], lags[kept]
+    return lags[changes != 0], changes[changes != 0]
 
 
-def _check_size(lp: Staircase, rewards: int, steps: int) -> None:
-    def size(horizon: int) -> int:
-        return lp.coefficients(horizon) + rewards * horizon
-
-    if size(steps) > limits.LP_E_COEFFICIENTS:
-        longest = bisect.bisect_right(range(1, steps), limits.LP_E_COEFFICIENTS, key=size)
+def _check_size(pools: _Pools, steps: int) -> None:
+    if pools.cells(steps) > limits.LP_E_CELLS:
+        longest = bisect.bisect_right(range(1, steps), limits.LP_E_CELLS, key=pools.cells)
         cure = f"Give a horizon of at most {longest:,}, or use" if longest else "Use"
         raise ReusableError(
-            f"LP-E over {steps:,} steps has {size(steps):,} coefficients, and the limit is "
-            f"{limits.LP_E_COEFFICIENTS:,}. {cure} LP-S, which is below LP-E by at most "
-            "d_max·w_max/T."
+            f"LP-E over {steps:,} steps would need {pools.cells(steps):,} cells, and the limit is "
+            f"{limits.LP_E_CELLS:,}. {cure} LP-S, which is below LP-E by at most d_max·w_max/T."
         )

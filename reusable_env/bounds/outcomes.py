@@ -23,8 +23,9 @@ Ints = NDArray[np.int64]
 class Holding(NamedTuple):
     """Some of one resource. An outcome's holdings in the same lane come back together."""
 
+    amount: float
     resource: int
-    ticks: int
+    ticks: int  # the amount as the simulator counts it, which is not far beyond the capacity
     distribution: int
     lane: int
 
@@ -54,11 +55,15 @@ class Stay(NamedTuple):
 def table_outcomes(problem: TableProblem) -> Iterator[Outcome]:
     """List the outcomes of every action of every type that can come."""
     menu, source = cast(TableMenu, problem._world.menu), cast(TableSource, problem._world.source)
+    resources = list(problem.resources)
     for customer in np.flatnonzero(problem.probabilities).tolist():
-        for option, cell in enumerate(range(*menu.first_cell[customer : customer + 2])):
-            for number, chance in zip(*_lottery(*source.outcomes, cell), strict=True):
+        for option, action in enumerate(problem._document["types"][customer].get("actions", ())):
+            drawn = _lottery(*source.outcomes, int(menu.first_cell[customer]) + option)
+            stated = [each for each in action["outcomes"] if each.get("probability", 1)]
+            for number, chance, outcome in zip(*drawn, stated, strict=True):
                 rows = source.holdings[slice(*source.first_holding[number : number + 2])].tolist()
-                yield Outcome(customer, option, float(chance), [Holding(*row) for row in rows])
+                holdings = [Holding(outcome["use"][resources[row[0]]], *row) for row in rows]
+                yield Outcome(customer, option, float(chance), holdings)
 
 
 def stay(durations: Durations, distribution: int) -> Stay:
@@ -67,9 +72,15 @@ def stay(durations: Durations, distribution: int) -> Stay:
     return Stay(*_lottery(*durations.lotteries, distribution), 1 / decay if decay else 0.0)
 
 
-def _lottery(start: Ints, rows: Floats, index: int) -> tuple[Ints, Floats]:
+def runs(lengths: Ints) -> tuple[Ints, Ints]:
+    """Lay runs of these lengths end to end. Return each item's run, and its place in that run."""
+    owner = np.repeat(np.arange(len(lengths)), lengths)
+    return owner, np.arange(len(owner)) - (lengths.cumsum() - lengths)[owner]
+
+
+def _lottery(start: Ints, rows: Ints, index: int) -> tuple[Ints, Floats]:
     """Undo an alias table: return its values, rising, and their chances."""
     threshold, below, above = rows[start[index] : start[index + 1]].T
-    share = threshold.clip(0, 1)
-    values, place = np.unique(np.append(below, above).astype(np.int64), return_inverse=True)
+    share = threshold / 2.0**62
+    values, place = np.unique(np.append(below, above), return_inverse=True)
     return values, np.bincount(place, np.append(share, 1 - share)) / len(share)

@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 
 import typer
 
-from reusable_bench.cli import benchmarks, bound, catalogue, console, logs
+from reusable_bench.cli import benchmarks, bound, catalogue, console, logs, reproduce
 
 _MISTAKE, _INTERRUPTED = 2, 130
 
@@ -48,6 +48,7 @@ _register(benchmarks.bench)
 _register(benchmarks.suite)
 _register(benchmarks.sweep)
 _register(benchmarks.report)
+_register(reproduce.reproduce)
 _register(logs.fit)
 _register(logs.replay)
 

@@ -42,7 +42,8 @@ def bound(
         best = solve_exact(loaded)
         asked |= {"exact": best.value, "exact_states": len(best.frequencies)}
     if lp_e:
-        asked["lp_e"] = solve_lp_e(loaded, steps).value
+        with console.progress("Solving LP-E") as report_share:
+            asked["lp_e"] = solve_lp_e(loaded, steps, progress=report_share).value
     steady, promise = _steady_state(loaded), theorem_1(briefing)
     allowance = briefing.max_reward * briefing.max_duration / steps if steady["lp_s"] else 0.0
     report = {
