@@ -54,7 +54,7 @@ def marked_encoding(data: bytes) -> str | None:
 def read_document(path: Path) -> dict[str, Any]:
     """Read a TOML or JSON file whose top level is a table. Errors name the file."""
     try:
-        return parse_document(_read_bytes(path), document_syntax(path))
+        return parse_document(read_bytes(path), document_syntax(path))
     except ReusableError as error:
         raise ReusableError(f"{path}: {error}") from None
 
@@ -129,7 +129,8 @@ def write_atomically(path: Path, content: str | bytes) -> None:
         ) from None
 
 
-def _read_bytes(path: Path) -> bytes:
+def read_bytes(path: Path) -> bytes:
+    """Read a file of bounded size. The caller adds the file's name to any error."""
     try:
         if path.stat().st_size <= limits.DOCUMENT_BYTES:
             with path.open("rb") as file:

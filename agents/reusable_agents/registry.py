@@ -19,6 +19,8 @@ from reusable_agents.exact import Exact
 from reusable_agents.greedy import Greedy
 from reusable_agents.imwu import IMWU, IMWUTheory
 from reusable_agents.inventory_balancing import InventoryBalancing
+from reusable_agents.learning.learners import DQN, PPO, SAC, MaskablePPO, PolicySearch
+from reusable_agents.learning.policy import load_policy
 from reusable_agents.osa import OSA
 from reusable_agents.random import Random
 from reusable_env import ReusableError
@@ -36,6 +38,11 @@ AGENTS: Mapping[str, type[Agent]] = MappingProxyType(
         "imwu": IMWU,
         "bid-price": BidPrice,
         "exact": Exact,
+        "ppo": PPO,
+        "maskable-ppo": MaskablePPO,
+        "dqn": DQN,
+        "sac": SAC,
+        "policy-search": PolicySearch,
     }
 )
 
@@ -54,6 +61,8 @@ def make_agent(agent: Any, /, **settings: Any) -> Agent:
     name = text.partition("(")[0].strip()
     if name in AGENTS:
         return call_with(AGENTS[name], name, parse_call(text)[1] | settings)
+    if os.path.isdir(text):  # noqa: PTH112  (Path raises on text that is no file name)
+        return call_with(lambda: load_policy(text), "trained policy", settings)
     if ":" in name:
         return make_agent(_imported(name), **(parse_call(text)[1] | settings))
     raise ReusableError(

@@ -2,45 +2,19 @@
 
 from __future__ import annotations
 
-import math
-from typing import NamedTuple
-
 import numpy as np
 from numpy.typing import NDArray
 
-from reusable_env.simulator.balance import lead_unit, lean, smallest
+from reusable_env.envs.action import is_valid, read_offer, read_prices
+from reusable_env.envs.observation import observe
+from reusable_env.envs.rules import SHAPED, WEIGHTED, Rules
+from reusable_env.simulator.balance import lean, smallest
 from reusable_env.simulator.holdings import catch_up
 from reusable_env.simulator.jit import Flags, Floats, Ints, inline, kernel
 from reusable_env.simulator.state import NOBODY, Receipt, Scratch, State, Tally, World
 from reusable_env.simulator.step import close_step, keep_feasible, open_step
 
-REWARDS = ("objective", "weighted", "shaped", "vector")
-_OBJECTIVE, _WEIGHTED, _SHAPED, _VECTOR = range(len(REWARDS))
-
-WEIGHT_SPAN, PRICE_SPAN = 1.0, 2.0
-"""A price action a multiplies a reference by exp(span × a)."""
-
 ALL_VALID = -1
-
-
-class Rules(NamedTuple):
-    """The options that the kernel needs."""
-
-    horizon: int
-    by_prices: bool
-    hold: int
-    balance: float
-    reward: int  # an index into REWARDS
-    reference: Floats  # (I + R,) prices
-    weights: Floats  # (I,) of the weighted and the shaped reward
-    leaning: Floats  # (I,) scratch: those weights after ``balance``
-    per_tick: Floats  # (R,) 1 / capacity
-    features: NDArray[np.float32]  # (J + 1, F); no columns if the customer is not observed
-
-
-def state_width(objectives: int, resources: int) -> int:
-    """Return how many fields of an observation describe the system rather than the customer."""
-    return objectives + 2 * resources
 
 
 @kernel
@@ -59,7 +33,7 @@ def step_batch(
 ) -> int:
     """Step every copy and return ALL_VALID, or step none and return one whose action is bad."""
     for copy in range(len(actions)):
-        if not resting[copy] and not _valid(world, rules, actions[copy], masks.shape[1]):
+        if not resting[copy] and not is_valid(world.frame, rules, actions[copy], masks.shape[1]):
             return copy
     objectives, resources = state.totals.shape[1], state.free.shape[1]
     for copy in range(len(actions)):
@@ -83,25 +57,16 @@ def step_batch(
         masks[copy, 0] = 1
         for option in range(state.available.shape[1]):
             masks[copy, world.frame.single + option] = state.available[copy, option]
-        _observe(world, rules, state, copy, observations[copy], receipt)
+        free, totals, available = state.free[copy], state.totals[copy], state.available[copy]
+        observe(
+            world.frame, rules, state.customer[copy], free, totals, available, observations[copy]
+        )
+        described = observations[copy][: observations.shape[1] * (rules.hold == 1)]
+        world.source.reveal(state.clock[copy], described, receipt.durations)
         if 2 * state.postponed_size[0] > len(state.postponed):
             catch_up(state)
     catch_up(state)
     return ALL_VALID
-
-
-@inline
-def _valid(world: World, rules: Rules, action: Floats, choices: int) -> bool:
-    valid = True
-    for place in range(len(action)):
-        value = action[place]
-        if rules.by_prices:
-            valid &= abs(value) <= 1
-        else:
-            valid &= (0 <= value < (choices if world.frame.single else 2)) & (
-                value == np.floor(value)
-            )
-    return valid
 
 
 @inline
@@ -119,8 +84,8 @@ def _act(
     totals, available = state.totals[copy], state.available[copy]
     before, shaped, blocked = smallest(totals), 0.0, False
     if rules.by_prices:
-        _read_prices(world, rules, totals, action, scratch.prices)
-    if rules.reward == _SHAPED:
+        read_prices(world.frame, rules, totals, action, scratch.prices)
+    if rules.reward == SHAPED:
         for objective in range(len(totals)):
             rules.leaning[objective] = rules.weights[objective]
         if rules.balance > 0:
@@ -130,43 +95,21 @@ def _act(
         if customer != NOBODY and rules.by_prices:
             size = world.menu.choose(customer, scratch.prices, available, scratch)
         elif customer != NOBODY:
-            asked = _read_offer(world, action, scratch.offer)
+            asked = read_offer(world.frame, action, scratch.offer)
             size = keep_feasible(world.frame, available, scratch.offer, asked)
             blocked = size < asked
         close_step(world, state, copy, scratch.offer, size, receipt, tally)
-        if rules.reward == _SHAPED:
+        if rules.reward == SHAPED:
             shaped += _shaped(world, rules, scratch, customer, size, state.free[copy])
         open_step(world, state, copy)
-    if rules.reward == _SHAPED:
+    if rules.reward == SHAPED:
         return shaped, blocked
-    if rules.reward != _WEIGHTED:
+    if rules.reward != WEIGHTED:
         return smallest(totals) - before, blocked
     weighted = 0.0
     for objective in range(len(totals)):
         weighted += rules.weights[objective] * receipt.rewards[objective]
     return weighted, blocked
-
-
-@inline
-def _read_offer(world: World, action: Floats, offer: Ints) -> int:
-    if world.frame.single:
-        offer[0] = int(action[0]) - 1
-        return int(action[0] > 0)
-    size = 0
-    for option in range(len(action)):
-        offer[size] = option
-        size += int(action[option])
-    return size
-
-
-@inline
-def _read_prices(
-    world: World, rules: Rules, totals: Floats, action: Floats, prices: Floats
-) -> None:
-    for place in range(len(action)):
-        span = WEIGHT_SPAN if place < len(totals) else PRICE_SPAN
-        prices[place] = rules.reference[place] * math.exp(span * action[place])
-    lean(world.frame, totals, rules.balance, prices)
 
 
 @inline
@@ -185,32 +128,3 @@ def _shaped(
         held = (world.frame.room[resource] - free[resource]) / world.frame.ticks_per_unit[resource]
         reward += rules.reference[split + resource] * (held - means[split + resource])
     return reward
-
-
-@inline
-def _observe(
-    world: World, rules: Rules, state: State, copy: int, out: NDArray[np.float32], receipt: Receipt
-) -> None:
-    totals, free, frame = state.totals[copy], state.free[copy], world.frame
-    resources = len(free)
-    for resource in range(resources):
-        out[resource] = 1 - 2 * free[resource] * rules.per_tick[resource]
-        out[resources + resource] = frame.largest[resource] / (
-            frame.largest[resource] + free[resource]
-        )
-    worst = smallest(totals)
-    unit = lead_unit(frame, worst)
-    for objective in range(len(totals)):
-        lead = totals[objective] - worst
-        out[2 * resources + objective] = lead / (lead + unit)
-    rest = out[2 * resources + len(totals) :]
-    options = min(len(rest), state.available.shape[1])
-    for option in range(options):
-        rest[option] = state.available[copy, option]
-    features, known = (
-        rest[options:],
-        rules.features[state.customer[copy] - NOBODY if len(rest) else 0],
-    )
-    for place in range(len(features)):
-        features[place] = known[place]
-    world.source.reveal(state.clock[copy], features, receipt.durations)

@@ -12,7 +12,8 @@ from gymnasium import Space, spaces
 from reusable_env import limits
 from reusable_env.bounds.steady import Population, SteadyState, solve_steady
 from reusable_env.calls import call_with
-from reusable_env.envs.kernel import REWARDS, Rules, state_width
+from reusable_env.envs.observation import state_width
+from reusable_env.envs.rules import REWARDS, Rules
 from reusable_env.errors import ReusableError, check_choice, check_number, check_whole
 from reusable_env.problems import Problem
 from reusable_env.simulator.jit import Floats

@@ -50,7 +50,10 @@ def inline(function: _Function) -> _Function:
 
 
 def compiled_methods(protocol: type) -> None:
-    """Let compiled code call a protocol's methods on any named tuple that defines them."""
+    """Let compiled code call a protocol's methods on any named tuple that defines them.
+
+    A tuple that leaves a method out gets the protocol's, which does nothing.
+    """
     for name, member in vars(protocol).items():
         if callable(member) and not name.startswith("_"):
             overload_method(numba.types.BaseNamedTuple, name, strict=False, jit_options=_INLINED)(
@@ -71,7 +74,7 @@ def entry_point(compiled: _Function, *arguments: object) -> _Function:
 def _method_finder(declared: Callable[..., Any]) -> Callable[..., Any]:
     @functools.wraps(declared)  # Numba reads the signature.
     def find(self: Any, *arguments: Any) -> Any:
-        return getattr(self.instance_class, declared.__name__, None)
+        return getattr(self.instance_class, declared.__name__, declared)
 
     return find
 

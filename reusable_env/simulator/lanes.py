@@ -2,7 +2,7 @@
 
 The logit oracle works on a dozen or so products. At that length a plain loop spends more time
 starting and stopping than computing, so the oracle uses LLVM's portable vectors instead.
-``+``, ``-`` and ``*`` work lane by lane, with a number standing for all lanes.
+``+``, ``-``, ``*`` and ``/`` work lane by lane, with a number standing for all lanes.
 """
 
 from __future__ import annotations
@@ -207,6 +207,7 @@ def _define(function: Any, build: Callable[..., Any]) -> None:
 
 _define(operator.add, _add)
 _define(operator.sub, lambda builder, a, b: builder.fsub(a, b))
+_define(operator.truediv, lambda builder, a, b: builder.fdiv(a, b))
 _define(operator.mul, lambda builder, a, b: builder.fmul(a, b))
 
 _power_of_two: Any = _on_lanes(_LANES, 1, _low_bits_as_exponent)

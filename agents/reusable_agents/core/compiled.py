@@ -54,7 +54,13 @@ class Plan(Protocol):
         """Put an offer in scratch and return its size. ``key`` is this step's own randomness."""
 
 
+class _Watchful(Protocol):
+    def watch(self, frame: Frame, sight: Sight) -> None:
+        """A plan may also have this. It is called first at every step, even if nobody came."""
+
+
 compiled_methods(Plan)
+compiled_methods(_Watchful)
 
 
 class CompiledAgent(Agent):
@@ -182,6 +188,7 @@ def _decide(
 def _ask(
     plan: Plan, frame: Frame, menu: Menu, sight: Sight, key: np.uint64, scratch: Scratch
 ) -> int:
+    plan.watch(frame, sight)  # type: ignore[attr-defined]
     if sight.customer == NOBODY:
         return 0
     return plan.decide(frame, menu, sight, split(key, sight.step), scratch)

@@ -1,0 +1,73 @@
+"""Agents that train themselves when they are prepared for a problem."""
+
+from __future__ import annotations
+
+from typing import ClassVar
+
+from reusable_agents.core.compiled import CompiledAgent, Plan, Sight
+from reusable_agents.core.protocol import Progress
+from reusable_agents.learning.policy import TrainedPolicy
+from reusable_agents.learning.recipes import RECIPES
+from reusable_agents.learning.training import check_training, train
+from reusable_env import Problem, ReusableError
+from reusable_env.errors import check_choice
+
+
+class _Learner(CompiledAgent):
+    """``steps``, ``seed`` and ``actions`` are those of ``train``."""
+
+    knows = "trained"
+    _algo: ClassVar[str]
+
+    def __init__(self, steps: int | None = None, seed: int = 0, actions: str | None = None) -> None:
+        self.steps, self.seed = check_training(self._algo, steps, seed)
+        if actions is not None:
+            check_choice(f"kind of actions for {self._algo}", actions, RECIPES[self._algo].actions)
+        self.actions = actions
+        self._policy: TrainedPolicy | None = None
+
+    def prepare(self, problem: Problem, progress: Progress) -> None:
+        self._policy = train(
+            problem,
+            self._algo,
+            steps=self.steps,
+            seed=self.seed,
+            actions=self.actions,
+            progress=progress,
+        )
+
+    def _make_plan(self, sight: Sight) -> tuple[Plan, int]:
+        if self._policy is None:
+            raise ReusableError(f"{self._algo} is not trained. Call prepare(agent, problem) first.")
+        self._policy.briefing = self.briefing
+        return self._policy._make_plan(sight)
+
+
+class PPO(_Learner):
+    """Proximal policy optimisation: on prices where offers are sets, else on direct actions."""
+
+    _algo = "ppo"
+
+
+class MaskablePPO(_Learner):
+    """PPO on direct actions, choosing among the feasible ones only."""
+
+    _algo = "maskable-ppo"
+
+
+class DQN(_Learner):
+    """A deep Q-network on direct actions, where those are Discrete."""
+
+    _algo = "dqn"
+
+
+class SAC(_Learner):
+    """Soft actor-critic on price actions."""
+
+    _algo = "sac"
+
+
+class PolicySearch(_Learner):
+    """A derivative-free search over price curves. It needs no torch."""
+
+    _algo = "policy-search"

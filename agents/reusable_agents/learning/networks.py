@@ -1,0 +1,177 @@
+"""Training a network with Stable-Baselines3 on the native ``VecEnv``."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+import random
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import torch
+from sb3_contrib import MaskablePPO
+from stable_baselines3 import DQN, PPO, SAC
+from stable_baselines3.common.callbacks import BaseCallback
+from stable_baselines3.common.logger import Logger
+from stable_baselines3.common.vec_env import VecEnvWrapper
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
+
+from reusable_agents.learning.network_plan import Layer
+from reusable_agents.learning.policy import TrainedPolicy
+from reusable_agents.learning.recipes import RECIPES
+from reusable_agents.learning.selection import Session
+from reusable_env import ReusableError
+from reusable_env.calls import call_with
+from reusable_env.envs import options as setup
+from reusable_env.sb3 import ReusableVecEnv
+
+_ALGORITHMS: dict[str, Any] = {"ppo": PPO, "maskable-ppo": MaskablePPO, "dqn": DQN, "sac": SAC}
+_CHECKPOINTS = 15
+_BALANCE = 0.5
+_PRICE_LEVELS = (0.8, 1.0, 1.25, 1.55, 1.9, 2.4, 3.0)
+_PRICE_NOISE = -2.0  # the log of the first standard deviation of a price action
+
+
+def train_network(
+    session: Session, algo: str, actions: str, given: Mapping[str, Any]
+) -> dict[str, Any]:
+    """Train, leaving the checkpoints in the session. Return the algorithm's settings."""
+    problem, recipe = session.problem, RECIPES[algo]
+    options = _price_options(session) if actions == "prices" else {}
+    hold, lookahead = options.get("hold", 1), max(session.duration / 2, 50)
+    settings = {**recipe.settings, "gamma": 1 - hold / lookahead}
+    network: dict[str, Any] = {"net_arch": [64, 64]}
+    if algo == "ppo" and actions == "prices":
+        settings |= {"ent_coef": 0.0, "learning_rate": 1e-3}
+        network["log_std_init"] = _PRICE_NOISE
+    settings |= given
+    envs = ReusableVecEnv(
+        problem,
+        recipe.copies,
+        horizon=session.episode,
+        reward="shaped",
+        **{"balance": _BALANCE, **options},
+    )
+    # Centred and scaled so that a discounted return is of order 1, whatever the problem's units.
+    scale = problem._world.frame.typical_reward * math.sqrt(lookahead) / 2
+    with _own_randomness():
+        rate = settings["learning_rate"]
+        arguments = {**settings, "learning_rate": lambda left: rate * (0.05 + 0.95 * left)}
+        arguments |= {"policy": "MlpPolicy", "env": _Rescaled(envs, session.bound * hold, scale)}
+        arguments |= {"policy_kwargs": network, "seed": session.seed, "device": "cpu"}
+        model = call_with(_ALGORITHMS[algo], algo, arguments)
+        model.set_logger(Logger(None, []))  # The default one makes a folder in the temp directory.
+        envs.seed(session.first_training_seed)
+        if algo == "sac":
+            _start_near_reference(model.actor)
+        watcher = _Watcher(session, options, masked=algo == "maskable-ppo")
+        watcher.init_callback(model)
+        watcher.checkpoint()
+        if session.steps:
+            model.learn(session.steps, watcher)
+            watcher.checkpoint()
+    return settings
+
+
+def export_layers(model: Any) -> list[Layer]:
+    """Return the network that gives a model's deterministic action."""
+    policy = model.policy
+    if isinstance(model, DQN):
+        modules = list(policy.q_net.q_net)
+    elif isinstance(model, SAC):
+        modules = [*policy.actor.latent_pi, policy.actor.mu, torch.nn.Tanh()]
+    else:
+        modules = [*policy.mlp_extractor.policy_net, policy.action_net]
+    layers: list[Layer] = []
+    for module in modules:
+        if isinstance(module, torch.nn.Linear):
+            matrix = torch.vstack([module.weight.T, module.bias]).detach().numpy()
+            layers.append((np.ascontiguousarray(matrix), "linear"))
+        else:
+            layers[-1] = layers[-1][0], type(module).__name__.lower()
+    if isinstance(model, MaskablePPO) and model.action_space.shape:
+        # It scores leaving a product out and offering it. Their difference decides.
+        layers[-1] = layers[-1][0][:, 1::2] - layers[-1][0][:, 0::2], "linear"
+    if not all(np.isfinite(matrix).all() for matrix, _ in layers):
+        raise ReusableError("Training diverged. Lower the learning_rate.")
+    return layers
+
+
+def _price_options(session: Session) -> dict[str, Any]:
+    """Centre the price action on the multiple of LP-S's prices that does best as it stands.
+
+    The LP's own prices can jam the system, and from inside a jam no gradient leads out.
+    """
+    problem, hold = session.problem, int(np.clip(round(session.duration / 75), 1, 64))
+    reference, split = setup.reference_prices(problem), len(problem.objectives)
+
+    def options(level: float) -> dict[str, Any]:
+        prices = [*reference[:split].tolist(), *(level * reference[split:]).tolist()]
+        return {"actions": "prices", "hold": hold, "balance": _BALANCE, "reference_prices": prices}
+
+    inputs = setup.observation_width(problem, setup.settle(problem, options(1)))
+    idle = [(np.zeros((inputs + 1, len(reference))), "linear")]
+    candidates = map(options, _PRICE_LEVELS)
+    return max(
+        candidates, key=lambda o: session.score(TrainedPolicy._of_network(problem, o, idle, False))
+    )
+
+
+def _start_near_reference(actor: Any) -> None:
+    """SAC's actor starts out all over the box. Make it start as PPO's does."""
+    with torch.no_grad():
+        for layer, bias in ((actor.mu, 0.0), (actor.log_std, _PRICE_NOISE)):
+            layer.weight *= 0.01
+            layer.bias.fill_(bias)
+
+
+@contextlib.contextmanager
+def _own_randomness() -> Iterator[None]:
+    """Stable-Baselines3 seeds the global generators: give them back as they were.
+
+    One thread is the fastest for networks this small, and makes training repeatable.
+    """
+    states = random.getstate(), np.random.get_state(), torch.get_num_threads()  # noqa: NPY002
+    torch.set_num_threads(1)
+    try:
+        with torch.random.fork_rng(devices=[]):
+            yield
+    finally:
+        random.setstate(states[0])
+        np.random.set_state(states[1])  # noqa: NPY002
+        torch.set_num_threads(states[2])
+
+
+class _Rescaled(VecEnvWrapper):
+    def __init__(self, envs: ReusableVecEnv, centre: float, scale: float) -> None:
+        super().__init__(envs)
+        self.centre, self.scale = centre, scale
+
+    def reset(self) -> Any:
+        return self.venv.reset()
+
+    def step_wait(self) -> VecEnvStepReturn:
+        observations, rewards, ended, infos = self.venv.step_wait()
+        return observations, (rewards - self.centre) / self.scale, ended, infos
+
+
+class _Watcher(BaseCallback):
+    """Reports progress, takes checkpoints, and stops when the time is up."""
+
+    def __init__(self, session: Session, options: dict[str, Any], masked: bool) -> None:
+        super().__init__()
+        self.session, self.options, self.masked = session, options, masked
+
+    def checkpoint(self) -> None:
+        problem, layers = self.session.problem, export_layers(self.model)
+        policy = TrainedPolicy._of_network(problem, self.options, layers, self.masked)
+        self.session.checkpoint(policy, self.model.num_timesteps)
+
+    def _on_step(self) -> bool:
+        if self.n_calls % 32:
+            return True
+        done = self.session.share_done(self.model.num_timesteps)
+        if len(self.session.checkpoints) <= done * _CHECKPOINTS < _CHECKPOINTS:
+            self.checkpoint()
+        return done < 1

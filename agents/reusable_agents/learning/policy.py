@@ -1,0 +1,232 @@
+"""A trained policy, and its folder: ``policy.json`` in format 1, and ``weights.npz``."""
+
+from __future__ import annotations
+
+import hashlib
+import io
+import json
+import os
+import zipfile
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field, TypeAdapter
+from typing_extensions import TypedDict
+
+from reusable_agents.core.compiled import FOREVER, CompiledAgent, Plan, Sight
+from reusable_agents.core.protocol import Progress
+from reusable_agents.curves.plan import POINTS, Curves, make_plan
+from reusable_agents.learning.network_plan import Layer, network_plan
+from reusable_env import Briefing, Problem, ReusableError, limits, storage
+from reusable_env.errors import shown
+from reusable_env.problems import schema
+
+FORMAT = 1
+SETTINGS_FILE, WEIGHTS_FILE = "policy.json", "weights.npz"
+
+_Number = Annotated[float, Field(allow_inf_nan=False)]
+
+
+class _Fit(TypedDict):
+    """What a problem must share with the one trained on. Capacities and chances may differ."""
+
+    resources: list[str]
+    objectives: list[str]
+    types: str  # a hash of their names
+    options: int
+    single: bool
+
+
+class _Network(TypedDict):
+    kind: Literal["network"]
+    env_options: dict[str, Any]
+    activations: list[Literal["linear", "tanh", "relu"]]
+    masked: bool
+
+
+class _Curves(TypedDict):
+    kind: Literal["curves"]
+    coupling: _Number
+    balance: schema.Amount
+
+
+class Checkpoint(TypedDict):
+    """One point of a learning curve."""
+
+    steps: int
+    seconds: _Number
+    objective: _Number
+
+
+class _Training(TypedDict):
+    algo: str
+    problem: str
+    problem_fingerprint: str
+    seed: int
+    settings: dict[str, Any]
+    lp_s: _Number
+    checkpoints: list[Checkpoint]
+    chosen: int
+
+
+class _Document(TypedDict):
+    fits: _Fit
+    rule: Annotated[_Network | _Curves, Field(discriminator="kind")]
+    training: _Training
+
+
+_SHAPE: TypeAdapter[_Document] = TypeAdapter(_Document)
+_CURVE_ARRAYS = ("weights", "prices", "means", "fills", "durations")
+
+
+class TrainedPolicy(CompiledAgent):
+    """An agent that ``train`` or ``load_policy`` returns. It runs compiled, without torch.
+
+    Attributes:
+        training: How it was trained: ``algo``, ``problem``, ``seed``, ``settings``, ``lp_s``, the
+            learning curve as ``checkpoints``, and the index of the one ``chosen``.
+    """
+
+    knows = "trained"
+
+    def __init__(
+        self, fits: Mapping[str, Any], rule: Mapping[str, Any], arrays: Mapping[str, NDArray[Any]]
+    ) -> None:
+        self.training: dict[str, Any] = {}
+        self._fits, self._rule, self._arrays = dict(fits), dict(rule), dict(arrays)
+        self._prepared: tuple[dict[str, Any], Plan] | None = None
+
+    @classmethod
+    def _of_network(
+        cls, problem: Problem, options: dict[str, Any], layers: Sequence[Layer], masked: bool
+    ) -> TrainedPolicy:
+        rule = {"kind": "network", "env_options": options, "masked": masked}
+        arrays = {f"layer{number}": matrix for number, (matrix, _) in enumerate(layers)}
+        return cls(_fit(problem.briefing), rule | {"activations": [a for _, a in layers]}, arrays)
+
+    @classmethod
+    def _of_curves(cls, problem: Problem, curves: Curves) -> TrainedPolicy:
+        rule = {"kind": "curves", "coupling": curves.coupling, "balance": curves.balance}
+        return cls(
+            _fit(problem.briefing), rule, {key: getattr(curves, key) for key in _CURVE_ARRAYS}
+        )
+
+    @property
+    def fingerprint(self) -> str:
+        """A SHA-256 hash of all that decides."""
+        digest = hashlib.sha256(json.dumps([self._fits, self._rule], sort_keys=True).encode())
+        for key in sorted(self._arrays):
+            digest.update(self._arrays[key].tobytes())
+        return digest.hexdigest()
+
+    def save(self, folder: str | os.PathLike[str], *, force: bool = False) -> None:
+        """Write the policy to a folder. Another policy there is replaced only with ``force``."""
+        folder = Path(folder)
+        if not force:
+            check_vacant(folder)
+        weights = io.BytesIO()
+        np.savez(weights, allow_pickle=False, **self._arrays)
+        document = {"format": FORMAT, "fits": self._fits, "rule": self._rule}
+        document |= {"training": self.training, "fingerprint": self.fingerprint}
+        storage.write_atomically(folder / WEIGHTS_FILE, weights.getvalue())
+        storage.write_atomically(folder / SETTINGS_FILE, json.dumps(document, indent=1) + "\n")
+
+    def prepare(self, problem: Problem, progress: Progress) -> None:
+        for key, value in _fit(problem.briefing).items():
+            if value != self._fits[key]:
+                theirs = "" if key == "types" else f": {shown(self._fits[key])}, not {shown(value)}"
+                raise ReusableError(
+                    f"The policy trained on {self.training.get('problem')!r} does not fit "
+                    f"{problem.name!r}. It expects other {key}{theirs}. Train one on this problem."
+                )
+        self._prepared = self._fits, self._build(problem)
+
+    def _make_plan(self, sight: Sight) -> tuple[Plan, int]:
+        if self._prepared is None or self._prepared[0] != _fit(self.briefing):
+            raise ReusableError(
+                "The policy has not seen this problem. Call prepare(agent, problem)."
+            )
+        return self._prepared[1], FOREVER
+
+    def _build(self, problem: Problem) -> Plan:
+        rule, arrays = self._rule, self._arrays
+        if rule["kind"] == "network":
+            layers = [(arrays[f"layer{n}"], kind) for n, kind in enumerate(rule["activations"])]
+            return network_plan(problem, rule["env_options"], layers, rule["masked"])
+        parts: Any = {key: np.array(arrays[key], dtype=float, order="C") for key in _CURVE_ARRAYS}
+        curves = Curves(**parts, coupling=float(rule["coupling"]), balance=float(rule["balance"]))
+        return make_plan(problem.briefing, curves)
+
+
+def check_vacant(folder: Path) -> None:
+    """Refuse a folder that already holds a policy."""
+    if (folder / SETTINGS_FILE).exists() or folder.is_file():
+        raise ReusableError(
+            f"{folder} is taken. Choose another folder, or add --force (force=True)."
+        )
+
+
+def load_policy(folder: str | os.PathLike[str]) -> TrainedPolicy:
+    """Read a trained policy's folder. Nothing is unpickled, so a stranger's cannot run code."""
+    folder = Path(folder)
+    if not (folder / SETTINGS_FILE).is_file():
+        raise ReusableError(
+            f"{folder} has no {SETTINGS_FILE}. Give a folder from `reusable train`."
+        )
+    stored = storage.read_document(folder / SETTINGS_FILE)
+    place = folder / SETTINGS_FILE
+    try:
+        storage.check_format(stored, FORMAT, "trained policy")
+        document = schema.validate(_SHAPE, stored)
+        place = folder / WEIGHTS_FILE
+        arrays = _read_arrays(storage.read_bytes(place), document)
+        policy = TrainedPolicy(document["fits"], document["rule"], arrays)
+        if policy.fingerprint != stored.get("fingerprint"):
+            raise ReusableError(f"was not saved with this {SETTINGS_FILE}. Restore both files.")
+    except ReusableError as error:
+        raise ReusableError(f"{place}: {error}") from None
+    policy.training = dict(document["training"])
+    return policy
+
+
+def _read_arrays(data: bytes, document: _Document) -> dict[str, NDArray[Any]]:
+    damaged = ReusableError("is not this policy's arrays of numbers. Restore it, or train again.")
+    try:
+        unpacked = sum(entry.file_size for entry in zipfile.ZipFile(io.BytesIO(data)).infolist())
+        arrays = (
+            dict(np.load(io.BytesIO(data), allow_pickle=False))
+            if unpacked <= limits.DOCUMENT_BYTES
+            else {}
+        )
+        sound = all(
+            array.dtype.kind == "f" and np.isfinite(array).all() for array in arrays.values()
+        )
+    except Exception:  # Zip and NumPy readers raise a dozen kinds of error on damaged files.
+        raise damaged from None
+    rule, fits = document["rule"], document["fits"]
+    if rule["kind"] == "network":
+        ranks = {f"layer{number}": 2 for number in range(len(rule["activations"]))}
+        sound &= {key: array.ndim for key, array in arrays.items()} == ranks
+    else:
+        count = len(fits["resources"])
+        shapes = (len(fits["objectives"]),), (count, POINTS), (count,), (count,), (count,)
+        sound &= {key: array.shape for key, array in arrays.items()} == dict(
+            zip(_CURVE_ARRAYS, shapes, strict=True)
+        )
+        sound &= all((array >= 0).all() for array in arrays.values())
+    if not sound:
+        raise damaged
+    return arrays
+
+
+def _fit(briefing: Briefing) -> dict[str, Any]:
+    return {
+        "resources": list(briefing.resources),
+        "objectives": list(briefing.objectives),
+        "types": hashlib.sha256(json.dumps(briefing.types).encode()).hexdigest(),
+        "options": briefing.options,
+        "single": briefing._frame.single,
+    }

@@ -1,0 +1,74 @@
+"""Each algorithm's defaults. docs/training.md says why they are as they are."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from reusable_env import Problem, ReusableError
+from reusable_env.errors import check_choice
+
+
+class Recipe(NamedTuple):
+    """How one algorithm is run."""
+
+    steps: int  # decisions, or for ``policy-search`` simulated steps
+    actions: tuple[str, ...]  # the kinds that it can take
+    copies: int = 1
+    settings: Mapping[str, Any] = {}
+
+
+_PPO = {
+    "learning_rate": 2e-3,
+    "n_steps": 32,
+    "batch_size": 1024,
+    "n_epochs": 4,
+    "gae_lambda": 0.9,
+    "ent_coef": 0.02,
+}
+RECIPES = {
+    "ppo": Recipe(1_500_000, ("direct", "prices"), 128, _PPO),
+    "maskable-ppo": Recipe(1_000_000, ("direct",), 128, _PPO),
+    "dqn": Recipe(
+        600_000,
+        ("direct",),
+        64,
+        {
+            "learning_rate": 2e-3,
+            "buffer_size": 200_000,
+            "learning_starts": 4_096,
+            "batch_size": 256,
+            "train_freq": 2,
+            "target_update_interval": 8_192,
+            "exploration_fraction": 0.3,
+            "exploration_final_eps": 0.03,
+        },
+    ),
+    "sac": Recipe(
+        200_000,
+        ("prices",),
+        64,
+        {
+            "learning_rate": 1e-3,
+            "buffer_size": 200_000,
+            "learning_starts": 0,
+            "batch_size": 256,
+            "tau": 0.02,
+            "ent_coef": 0.005,
+        },
+    ),
+    "policy-search": Recipe(100_000_000, ("prices",)),
+}
+
+
+def choose_actions(algo: str, problem: Problem, actions: str | None) -> str:
+    """Return the kind of actions to train on, refusing one that the algorithm cannot take."""
+    possible, single = RECIPES[algo].actions, problem._world.frame.single
+    if algo == "dqn" and not single:
+        raise ReusableError(
+            f"dqn needs Discrete actions, and {problem.name!r} offers sets. Use ppo or sac."
+        )
+    if actions is None:
+        return possible[0] if single else possible[-1]
+    check_choice(f"kind of actions for {algo}", actions, possible)
+    return actions

@@ -1,0 +1,81 @@
+"""``reusable train``."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from reusable_bench.cli import console
+
+
+def train(
+    problem: Annotated[str, typer.Argument(help="A scenario's name or a problem file.")],
+    out: Annotated[Path, typer.Option(help="The folder for the policy and its learning curve.")],
+    algo: Annotated[
+        str, typer.Option(help="ppo, maskable-ppo, dqn, sac or policy-search.")
+    ] = "ppo",
+    steps: Annotated[
+        int | None, typer.Option(help="The budget. By default the algorithm's.")
+    ] = None,
+    minutes: Annotated[float | None, typer.Option(help="Also stop after this long.")] = None,
+    seed: Annotated[int, typer.Option(help="The training seed.")] = 0,
+    actions: Annotated[str | None, typer.Option(help="direct or prices.")] = None,
+    force: Annotated[
+        bool, typer.Option("--force", help="Replace a policy that is in --out.")
+    ] = False,
+    as_json: console.JsonFlag = False,
+) -> None:
+    """Train a policy and save its best checkpoint. Then: reusable bench PROBLEM --agents OUT."""
+    import reusable_agents
+    from reusable_agents.learning.policy import check_vacant
+
+    if not force:
+        check_vacant(out)
+    with console.progress(f"Training {algo}") as report:
+        policy = reusable_agents.train(
+            problem, algo, steps=steps, minutes=minutes, seed=seed, actions=actions, progress=report
+        )
+    policy.save(out, force=force)
+    training = policy.training
+    _draw_curve(training, out / "learning-curve")
+    if as_json:
+        console.print_json(training)
+        return
+    points = {
+        "untrained": training["checkpoints"][0],
+        "best": training["checkpoints"][training["chosen"]],
+    }
+    rows = [
+        [name, f"{point['steps']:,}", f"{point['objective']:.6g}", f"{_gap(training, point):.2f}%"]
+        for name, point in points.items()
+    ]
+    console.table(["checkpoint", "steps", "objective", "gap"], rows)
+    console.say(
+        f"These are the episodes that chose it. For fresh ones: reusable bench PROBLEM --agents {out}"
+    )
+
+
+def _gap(training: dict[str, Any], point: dict[str, Any]) -> float:
+    from reusable_bench.statistics import gaps
+
+    return 100 * float(gaps(point["objective"], training["lp_s"]))
+
+
+def _draw_curve(training: dict[str, Any], stem: Path) -> None:
+    from reusable_bench import figures
+
+    steps = [point["steps"] for point in training["checkpoints"]]
+    gaps = [_gap(training, point) for point in training["checkpoints"]]
+    with figures.style():
+        figure = figures.new_figure(7, 4)
+        axes = figure.subplots()
+        axes.plot(steps, gaps, marker=".", label="checkpoints")
+        chosen = training["chosen"]
+        axes.plot(steps[chosen], gaps[chosen], "o", markersize=9, fillstyle="none", label="saved")
+        axes.set(xlabel="training steps", ylabel="gap to LP-S on the selection episodes (%)")
+        axes.set_title(f"{training['algo']} on {figures.label(training['problem'])}")
+        axes.xaxis.set_major_formatter("{x:,.0f}")
+        axes.legend()
+    figures.save_figure(figure, stem)
