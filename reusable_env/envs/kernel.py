@@ -32,6 +32,7 @@ def step_batch(
     masks: Flags,  # (N, K) or, with a null action, (N, K + 1)
 ) -> int:
     """Step every copy and return ALL_VALID, or step none and return one whose action is bad."""
+    catch_up(state)  # A user's callback may have raised in the middle of the last batch.
     for copy in range(len(actions)):
         if not resting[copy] and not is_valid(world.frame, rules, actions[copy], masks.shape[1]):
             return copy

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from reusable_env.simulator.chance import Lotteries, draw, split
-from reusable_env.simulator.holdings import release
+from reusable_env.simulator.holdings import catch_up, release
 from reusable_env.simulator.jit import Flags, Ints, inline, kernel
 from reusable_env.simulator.state import (
     DECLINED,
@@ -74,6 +74,7 @@ def arrive_at_random(
 @kernel
 def restart(world: World, state: State, chosen: Flags, seeded: Flags) -> None:
     """Begin an episode in the chosen copies. Those not newly seeded move on to their next key."""
+    catch_up(state)  # A user's callback may have raised in the middle of a batch.
     for copy in range(len(chosen)):
         if not chosen[copy]:
             continue

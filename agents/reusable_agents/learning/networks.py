@@ -27,7 +27,7 @@ from reusable_env.envs import options as setup
 from reusable_env.sb3 import ReusableVecEnv
 
 _ALGORITHMS: dict[str, Any] = {"ppo": PPO, "maskable-ppo": MaskablePPO, "dqn": DQN, "sac": SAC}
-_CHECKPOINTS = 15
+_CHECKPOINTS = 10
 _BALANCE = 0.5
 _PRICE_LEVELS = (0.8, 1.0, 1.25, 1.55, 1.9, 2.4, 3.0)
 _PRICE_NOISE = -2.0  # the log of the first standard deviation of a price action

@@ -27,10 +27,10 @@ _PPO = {
     "ent_coef": 0.02,
 }
 RECIPES = {
-    "ppo": Recipe(1_500_000, ("direct", "prices"), 128, _PPO),
-    "maskable-ppo": Recipe(1_000_000, ("direct",), 128, _PPO),
+    "ppo": Recipe(500_000, ("direct", "prices"), 128, _PPO),
+    "maskable-ppo": Recipe(400_000, ("direct",), 128, _PPO),
     "dqn": Recipe(
-        600_000,
+        300_000,
         ("direct",),
         64,
         {
@@ -45,7 +45,7 @@ RECIPES = {
         },
     ),
     "sac": Recipe(
-        200_000,
+        100_000,
         ("prices",),
         64,
         {
@@ -57,7 +57,7 @@ RECIPES = {
             "ent_coef": 0.005,
         },
     ),
-    "policy-search": Recipe(100_000_000, ("prices",)),
+    "policy-search": Recipe(40_000_000, ("prices",)),
 }
 
 

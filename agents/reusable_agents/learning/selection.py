@@ -18,7 +18,7 @@ _FIRST_SEED, _BLOCK = 2**48, 2**24
 # An episode of this many mean durations is long enough for a jam to show.
 _DURATIONS_PER_EPISODE = 60
 _SHORTEST_EPISODE = 5_000
-_SCORING_STEPS = 400_000
+_SCORING_STEPS = 250_000
 
 
 class Session:

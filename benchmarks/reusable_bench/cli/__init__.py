@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 
 import typer
 
-from reusable_bench.cli import benchmarks, bound, catalogue, console, logs, reproduce
+from reusable_bench.cli import benchmarks, bound, catalogue, console, logs, reproduce, train
 
 _MISTAKE, _INTERRUPTED = 2, 130
 
@@ -45,6 +45,7 @@ def _register(command: Callable[..., None], name: str | None = None) -> None:
 _register(catalogue.catalogue, "list")
 _register(bound.bound)
 _register(benchmarks.bench)
+_register(train.train)
 _register(benchmarks.suite)
 _register(benchmarks.sweep)
 _register(benchmarks.report)
