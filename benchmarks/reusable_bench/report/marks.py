@@ -7,7 +7,6 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import PercentFormatter
 
 from reusable_bench import figures
 from reusable_bench.results import Results
@@ -28,7 +27,9 @@ def agent_names(results: Results) -> dict[str, str]:
 
 def as_percent(axes: Axes, axis: str) -> None:
     """Mark the x or y axis in percent."""
-    getattr(axes, f"{axis}axis").set_major_formatter(PercentFormatter(1))
+    getattr(axes, f"{axis}axis").set_major_formatter(
+        lambda share, _: f"{round(100 * share, 9):zg}%".replace("-", "−")
+    )
 
 
 def name_rows(axes: Axes, names: Sequence[str]) -> None:

@@ -143,8 +143,8 @@ def _earnings(results: Results) -> Iterator[_Section]:
         yield _Section(
             "differences",
             "Paired differences",
-            "Agents meet the same arrivals and the same luck on each seed, so their difference is "
-            "known better than either's mean. Wins is the share of seeds on which the first did "
+            "Agents meet the same arrivals and the same luck on each seed, so they are compared "
+            "seed by seed. Wins is the share of seeds on which the first did "
             "better, a tie counting half, with Wilson's interval. Intervals are not adjusted for "
             "the number of pairs.",
             plots.differences(results),
@@ -175,8 +175,8 @@ def _operations(results: Results) -> Iterator[_Section]:
     yield _Section(
         "turn-aways",
         "Turn-aways by cause",
-        "A customer is declined if something had room, finds no room if nothing had, and walks "
-        "away if an offer led to nothing.",
+        "A customer who is offered nothing counts as declined if something had room, and else as "
+        "no room. One who takes nothing of an offer has walked away.",
         plots.fates(results),
         tables.fates(results),
     )

@@ -37,8 +37,9 @@ def gaps(results: Results) -> Figure:
         agent = results.agents[label]
         seeds = statistics.gaps(agent.objectives[:_MOST_SEEDS_SHOWN], results.lp_s)
         axes.plot(seeds, np.full(len(seeds), row + 0.24), "|", color=figures.MUTED, markersize=4)
-        marks.whisker(axes, row, Estimate(agent.gap, agent.gap_ci), order.index(label))
-        _write_beside(axes, row, wording.percent(agent.gap))
+        gap = Estimate(agent.gap, agent.gap_ci)
+        marks.whisker(axes, row, gap, order.index(label))
+        _write_beside(axes, row, gap, len(results.seeds))
     marks.name_rows(axes, [names[label] for label in results.ranking])
     _finish_percent_axis(axes, "Gap to LP-S (lower is better)")
     return figure
@@ -55,7 +56,7 @@ def differences(results: Results) -> Figure:
         low, high = pair.difference_ci
         value = Estimate(pair.difference / unit, (low / unit, high / unit))
         marks.whisker(axes, row, value, order.index(pair.first))
-        _write_beside(axes, row, f"wins {wording.rough_percent(pair.chance)}")
+        _write_beside(axes, row, value, len(results.seeds))
     names = [f"{figures.label(p.first, 22)} − {figures.label(p.second, 22)}" for p in pairs]
     marks.name_rows(axes, names)
     _finish_percent_axis(axes, "Difference in the objective, as a share of LP-S")
@@ -175,7 +176,10 @@ def _largest(values: Floats, most: int) -> list[int]:
     return sorted(np.argsort(-values, kind="stable")[:most].tolist())
 
 
-def _write_beside(axes: Axes, row: int, text: str) -> None:
+def _write_beside(axes: Axes, row: int, share: Estimate, seeds: int) -> None:
+    """Spell out a figure, whose interval may be too narrow to see."""
+    margin = f" ± {100 * (share.interval[1] - share.mean):.2f}" if seeds > 1 else ""
+    text = wording.percent(share.mean) + margin
     axes.text(1.015, row, text, transform=axes.get_yaxis_transform(), va="center")
 
 
