@@ -11,7 +11,7 @@ from torch import nn
 
 from reusable_agents import run
 
-steps = int(sys.argv[1]) if len(sys.argv) > 1 else 3_000_000
+steps = int(sys.argv[1]) if len(sys.argv) > 1 else 1_000_000
 COPIES, DISCOUNT = 1_024, 0.98
 
 envs = gymnasium.make_vec("reusable_env:ReusableTrunk-v0", COPIES, autoreset_mode="same_step")
@@ -19,7 +19,10 @@ inputs, actions = envs.single_observation_space.shape[0], envs.single_action_spa
 torch.manual_seed(0)
 actor = nn.Sequential(nn.Linear(inputs, 32), nn.Tanh(), nn.Linear(32, actions))
 critic = nn.Sequential(nn.Linear(inputs, 32), nn.Tanh(), nn.Linear(32, 1))
-optimiser = torch.optim.Adam([*actor.parameters(), *critic.parameters()], lr=1e-2)
+# The critic learns faster, or else the actor settles on admitting everyone before it knows better.
+optimiser = torch.optim.Adam(
+    [{"params": actor.parameters(), "lr": 3e-3}, {"params": critic.parameters(), "lr": 3e-2}]
+)
 
 
 def logits(observation, info):
