@@ -89,7 +89,8 @@ def solve_lp_e(
     families = [pools.decisions(steps), pools.holdings(steps)]
     decisions, held = solve_staircase(families, pools.count, steps, progress)
     value = np.einsum("jn,jni->i", decisions.mean(axis=0), demand.rewards).min()
-    return FiniteHorizon(float(value), steps, (held * pools.real).sum(axis=2) * capacity)
+    # The solver stops just inside the optimum, so further digits would only show how far.
+    return FiniteHorizon(float(f"{value:.9g}"), steps, (held * pools.real).sum(axis=2) * capacity)
 
 
 def _actions(problem: TableProblem) -> _Demand:
