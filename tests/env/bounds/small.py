@@ -45,7 +45,7 @@ def rescaled(problem, factor):
 
 GEOMETRIC = {
     "two means on one resource": table(
-        4, (0.3, outcome(geometric(4), pay=2)), (0.4, outcome(geometric(12), pay=3))
+        4, (0.3, outcome(geometric(4), pay=2)), (0.4, outcome(geometric(12), pay=1))
     ),
     "two amounts, and a choice of them": table(
         0.5,
