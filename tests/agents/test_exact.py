@@ -82,3 +82,9 @@ def test_it_refuses_what_the_solver_refuses():
 def test_it_must_be_prepared():
     with pytest.raises(ReusableError, match="Call prepare"):
         make_agent("exact").reset(load_problem("trunk").briefing, 0)
+
+
+@pytest.mark.parametrize("name", GEOMETRIC)
+def test_each_of_these_problems_rewards_holding_back(name):
+    greedy = run(GEOMETRIC[name], "greedy", horizon=300_000).objective
+    assert solve_exact(GEOMETRIC[name]).value > 1.03 * greedy

@@ -49,7 +49,7 @@ GEOMETRIC = {
     ),
     "two amounts, and a choice of them": table(
         0.5,
-        (0.2, outcome(geometric(6), 0.2, 5), outcome(geometric(6), 0.1, 2)),
+        (0.2, outcome(geometric(6), 0.2, 15), outcome(geometric(6), 0.1, 2)),
         (0.5, outcome(geometric(6), 0.1, 1)),
     ),
     "two resources, told apart by occupancy": table(
@@ -59,7 +59,7 @@ GEOMETRIC = {
     ),
     "resources held together and apart": table(
         {"a": 2, "b": 2},
-        (0.3, outcome(geometric(5), {"a": 1, "b": 1}, 4)),
+        (0.3, outcome(geometric(5), {"a": 1, "b": 1}, 14)),
         (0.4, outcome(geometric(5), {"a": 1, "b": 1}, 2, durations={"b": geometric(2)})),
     ),
     "outcomes that only the duration hints at": table(
@@ -70,10 +70,10 @@ GEOMETRIC = {
                 outcome(geometric(2), probability=0.5),
                 outcome(geometric(15), probability=0.3),
                 outcome(1, probability=0.1),
-                outcome(0, 2, probability=0.1),
+                outcome(0, 0.5, probability=0.1),
             ],
         ),
-        (0.2, outcome(geometric(2), pay=4)),
+        (0.2, outcome(geometric(2), pay=12)),
     ),
     "two objectives": table(
         3,
