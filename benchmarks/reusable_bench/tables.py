@@ -65,8 +65,8 @@ def summary(results: Results) -> Table:
     return Table(["Agent", "Kind", "Objective", "Gap", _INTERVAL, "Per step"], rows, 2)
 
 
-def pairs(results: Results, first: str | None = None) -> Table:
-    """Every two agents seed by seed, or only those pairs that ``first`` leads."""
+def pairs(results: Results) -> Table:
+    """Every two agents seed by seed, the best agent's pairs first."""
     seeds = len(results.seeds)
     rows = [
         [
@@ -77,9 +77,15 @@ def pairs(results: Results, first: str | None = None) -> Table:
             f"{rough_percent(pair.chance)} ({interval(pair.chance_ci, seeds, rough_percent)})",
         ]
         for pair in results.pairs
-        if first in (None, pair.first)
     ]
     return Table(["Agent", "Against", "Difference", _INTERVAL, "Wins"], rows, 2)
+
+
+def lead(results: Results) -> Table:
+    """The best agent against each of the others, which is narrow enough for a terminal."""
+    header, rows, _ = pairs(results)
+    led = [row[1:] for row in rows[: len(results.agents) - 1]]
+    return Table([f"{results.ranking[0]} against", *header[2:]], led)
 
 
 def objectives(results: Results) -> Table:

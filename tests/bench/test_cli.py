@@ -44,6 +44,7 @@ def test_bench_prints_each_gap_with_its_interval():
     osa = benchmark("trunk", "osa", 3, 300).agents["osa"]
     output = reusable("bench", "trunk", "--agents", "greedy,osa", *QUICK).stdout
     assert re.search(rf"osa +knows p .* {osa.gap:.2%} +{osa.gap_ci[0]:.2%} to ", output)
+    assert re.search(r"osa against .*\n.*\ngreedy +\+0\.\d+ ", output)
 
 
 def test_an_agent_that_raises_sets_the_exit_status_and_cannot_spoil_the_json():

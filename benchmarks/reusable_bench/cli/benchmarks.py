@@ -62,7 +62,7 @@ def bench(
         console.table(*tables.summary(results))
         if len(results.agents) > 1:
             console.say()
-            console.table(*tables.pairs(results, first=results.ranking[0]))
+            console.table(*tables.lead(results))
     _conclude({"": results}, out)
 
 
