@@ -18,9 +18,10 @@ MODULES = {
 
 
 def imports(module):
-    """The project's modules that one imports anywhere, functions' bodies included."""
-    found = set()
-    for node in ast.walk(ast.parse(MODULES[module].read_text("utf-8"))):
+    """The project's modules that one imports when it runs, functions' bodies included."""
+    found, tree = set(), ast.parse(MODULES[module].read_text("utf-8"))
+    tree.body = [n for n in tree.body if not ast.unparse(n).startswith("if TYPE_CHECKING")]
+    for node in ast.walk(tree):
         if isinstance(node, ast.Import):
             found |= {alias.name for alias in node.names}
         elif isinstance(node, ast.ImportFrom):

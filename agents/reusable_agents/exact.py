@@ -77,8 +77,10 @@ class Exact(CompiledAgent):
         self._lookup = LookupPlan(free, states, thresholds, np.array([_BY_OCCUPANCY]))
         hidden = len(free) < len(thresholds)
         self._ledger = _Ledger(best._chain, problem.briefing) if hidden else None
-        # Only a stepped agent is shown outcomes, and an agent with options is stepped.
-        self.env_options = {"actions": "direct"} if hidden else {}
+
+    @property
+    def _runs_compiled(self) -> bool:
+        return self._ledger is None
 
     def reset(self, briefing: Briefing, seed: int) -> None:
         super().reset(briefing, seed)

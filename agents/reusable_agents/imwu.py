@@ -17,6 +17,7 @@ from reusable_agents.core.estimates import frequencies
 from reusable_agents.greedy import greedy_prices
 from reusable_agents.osa import default_discount
 from reusable_env import Briefing
+from reusable_env.bounds import theorem_1
 from reusable_env.bounds.steady import Population, SteadyState, solve_steady
 from reusable_env.errors import check_number
 from reusable_env.simulator import lanes
@@ -112,7 +113,7 @@ class IMWUTheory(IMWU):
         briefing = self.briefing
         objectives, resources = len(briefing.objectives), len(briefing.resources)
         w_max, v_max, c_min = briefing.max_reward, briefing.max_volume, briefing.capacity.min()
-        gamma, xi = max(w_max, v_max), briefing.max_amount.max() / c_min
+        gamma, xi = max(w_max, v_max), theorem_1(briefing).printed_xi
         eta = math.sqrt(xi * max(math.log(resources / xi), 0)) if xi else 0.0
         epsilon_d = 8 * gamma * math.sqrt(math.log((objectives + resources) / self.delta) / elapsed)
         rarity = 2 * math.log(1 / self.delta) / elapsed

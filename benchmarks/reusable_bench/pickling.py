@@ -17,7 +17,7 @@ from pathlib import Path
 from types import CodeType, ModuleType
 from typing import Any, TypeVar, cast
 
-import cloudpickle  # type: ignore[import-untyped]
+import cloudpickle
 
 _Thing = TypeVar("_Thing")
 _OUR_PACKAGES = ("reusable_env", "reusable_agents", "reusable_bench")

@@ -14,7 +14,6 @@ from reusable_bench.results.collecting import Collector
 from reusable_bench.results.folders import RunFolder
 from reusable_bench.results.records import Failure, ProblemSummary, RunRecord, Settings
 from reusable_env import Problem, solve_lp_s
-from reusable_env.envs.options import episode_length
 from reusable_env.errors import check_whole
 
 
@@ -31,7 +30,7 @@ class Study:
     ) -> None:
         self.problem, self.entrants = problem, entrants
         self.seeds = check_whole("seeds", seeds, 1, limits.SEEDS)
-        self.horizon = episode_length(problem, horizon)
+        self.horizon = problem._steps(horizon)
         self.warmup = check_whole("warmup", warmup, 0, self.horizon - 1)
         self._settings = Settings(
             problem=problem.name,

@@ -17,7 +17,7 @@ import numpy as np
 from reusable_env import limits
 from reusable_env.bounds.outcomes import Floats, Ints, Stay, runs, stay, table_outcomes
 from reusable_env.bounds.staircase import Family, solve_staircase
-from reusable_env.errors import ReusableError, check_whole
+from reusable_env.errors import ReusableError
 from reusable_env.problems import AssortmentProblem, TableProblem
 from reusable_env.problems.assortment import LogitMenu, LogitSource
 from reusable_env.problems.durations import Durations
@@ -70,8 +70,7 @@ def solve_lp_e(
     with the longest horizon that would do. ``progress`` is told about what share is done.
     """
     problem = load_problem(problem)
-    steps = problem.horizon if horizon is None else horizon
-    steps = check_whole("horizon", steps, 1, limits.HORIZON)
+    steps = problem._steps(horizon)
     if isinstance(problem, TableProblem):
         demand = _actions(problem)
     elif isinstance(problem, AssortmentProblem):

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from reusable_env.problems import TableProblem
 from reusable_env.problems.durations import Durations
 from reusable_env.problems.table import TableMenu, TableSource
+from reusable_env.simulator.chance import read_lottery
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -58,7 +59,7 @@ def table_outcomes(problem: TableProblem) -> Iterator[Outcome]:
     resources = list(problem.resources)
     for customer in np.flatnonzero(problem.probabilities).tolist():
         for option, action in enumerate(problem._document["types"][customer].get("actions", ())):
-            drawn = _lottery(*source.outcomes, int(menu.first_cell[customer]) + option)
+            drawn = read_lottery(source.outcomes, int(menu.first_cell[customer]) + option)
             stated = [each for each in action["outcomes"] if each.get("probability", 1)]
             for number, chance, outcome in zip(*drawn, stated, strict=True):
                 rows = source.holdings[slice(*source.first_holding[number : number + 2])].tolist()
@@ -69,18 +70,10 @@ def table_outcomes(problem: TableProblem) -> Iterator[Outcome]:
 def stay(durations: Durations, distribution: int) -> Stay:
     """Return one of a problem's numbered duration distributions."""
     decay = float(durations.decay[distribution])
-    return Stay(*_lottery(*durations.lotteries, distribution), 1 / decay if decay else 0.0)
+    return Stay(*read_lottery(durations.lotteries, distribution), 1 / decay if decay else 0.0)
 
 
 def runs(lengths: Ints) -> tuple[Ints, Ints]:
     """Lay runs of these lengths end to end. Return each item's run, and its place in that run."""
     owner = np.repeat(np.arange(len(lengths)), lengths)
     return owner, np.arange(len(owner)) - (lengths.cumsum() - lengths)[owner]
-
-
-def _lottery(start: Ints, rows: Ints, index: int) -> tuple[Ints, Floats]:
-    """Undo an alias table: return its values, rising, and their chances."""
-    threshold, below, above = rows[start[index] : start[index + 1]].T
-    share = threshold / 2.0**62
-    values, place = np.unique(np.append(below, above), return_inverse=True)
-    return values, np.bincount(place, np.append(share, 1 - share)) / len(share)

@@ -12,7 +12,7 @@ from reusable_env.simulator.balance import lean, smallest
 from reusable_env.simulator.holdings import catch_up
 from reusable_env.simulator.jit import Flags, Floats, Ints, inline, kernel
 from reusable_env.simulator.state import NOBODY, Receipt, Scratch, State, Tally, World
-from reusable_env.simulator.step import close_step, keep_feasible, open_step
+from reusable_env.simulator.step import close_step, open_step
 
 ALL_VALID = -1
 
@@ -92,14 +92,13 @@ def _act(
         if rules.balance > 0:
             lean(world.frame, totals, rules.balance, rules.leaning)
     for _ in range(max(1, min(rules.hold, rules.horizon - state.clock[copy]))):
-        customer, size = state.customer[copy], 0
+        customer, asked = state.customer[copy], 0
         if customer != NOBODY and rules.by_prices:
-            size = world.menu.choose(customer, scratch.prices, available, scratch)
+            asked = world.menu.choose(customer, scratch.prices, available, scratch)
         elif customer != NOBODY:
             asked = read_offer(world.frame, action, scratch.offer)
-            size = keep_feasible(world.frame, available, scratch.offer, asked)
-            blocked = size < asked
-        close_step(world, state, copy, scratch.offer, size, receipt, tally)
+        size = close_step(world, state, copy, scratch.offer, asked, receipt, tally)
+        blocked = size < asked
         if rules.reward == SHAPED:
             shaped += _shaped(world, rules, scratch, customer, size, state.free[copy])
         open_step(world, state, copy)

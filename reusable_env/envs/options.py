@@ -60,18 +60,11 @@ def settle(problem: Problem, given: Mapping[str, Any]) -> Options:
         weights = prices[:split] if prices and options.reward == "shaped" else [1 / split] * split
     return replace(
         options,
-        horizon=episode_length(problem, options.horizon),
+        horizon=problem._steps(options.horizon),
         hold=hold,
         balance=check_number("balance", options.balance, 0, 100),
         reference_prices=prices,
         reward_weights=_weights("reward_weights", weights, split, 0),
-    )
-
-
-def episode_length(problem: Problem, horizon: int | None) -> int:
-    """Return the horizon asked for, or else the problem's own."""
-    return (
-        problem.horizon if horizon is None else check_whole("horizon", horizon, 1, limits.HORIZON)
     )
 
 
@@ -93,7 +86,7 @@ def make_rules(problem: Problem, options: Options) -> Rules:
     """Return settled options in the form that the kernel reads."""
     width = len(problem.objectives) + len(problem.resources)
     return Rules(
-        horizon=episode_length(problem, options.horizon),
+        horizon=problem._steps(options.horizon),
         by_prices=options.actions == "prices",
         hold=options.hold,
         balance=options.balance,

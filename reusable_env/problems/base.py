@@ -16,7 +16,8 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from reusable_env.errors import ReusableError, check_choice
+from reusable_env import limits
+from reusable_env.errors import ReusableError, check_choice, check_whole
 from reusable_env.problems.briefing import Briefing
 from reusable_env.problems.schema import FORMAT, rounded_from_one
 from reusable_env.simulator.batch import Batch
@@ -154,6 +155,12 @@ class Problem(abc.ABC):
     def _longest(self) -> int:
         """The longest duration that the simulator must be ready for."""
         return self.briefing.max_duration
+
+    def _steps(self, horizon: int | None) -> int:
+        """Return the horizon asked for, or else the problem's own."""
+        if horizon is None:
+            return self.horizon
+        return check_whole("horizon", horizon, 1, limits.HORIZON)
 
     def _new_batch(self, copies: int) -> Batch:
         sizes = len(self.objectives), len(self.resources), self.briefing.options

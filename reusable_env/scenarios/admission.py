@@ -80,7 +80,7 @@ def emergency(
         name=name,
         horizon=horizon,
         resources=capacities(patients, load),
-        objectives=_targets(patients, acuity=0.85, patients=0.87),
+        objectives=_targets(patients, acuity=0.85, patients=0.9),
         types=patients,
     )
 

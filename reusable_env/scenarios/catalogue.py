@@ -28,9 +28,11 @@ class Scenario(NamedTuple):
     generate: Callable[..., Problem]
 
 
-def _entry(name: str, function: Callable[..., Problem], **settings: Any) -> tuple[str, Scenario]:
+def _entry(
+    name: str, function: Callable[..., Problem], summary: str = "", **settings: Any
+) -> tuple[str, Scenario]:
     env_id = f"Reusable{name.title().replace('-', '')}-v0"
-    summary = (inspect.getdoc(function) or name).splitlines()[0]
+    summary = summary or (inspect.getdoc(function) or name).splitlines()[0]
     return name, Scenario(env_id, summary, functools.partial(function, name=name, **settings))
 
 
@@ -39,10 +41,16 @@ SCENARIOS: Mapping[str, Scenario] = MappingProxyType(
         [
             _entry("trunk", admission.trunk),
             _entry("assortment-20", assortment),
-            _entry("assortment-200", assortment, capacity=200),
+            _entry(
+                "assortment-200",
+                assortment,
+                "The same at capacity 200, which never binds.",
+                capacity=200,
+            ),
             _entry(
                 "assortment-200-tight",
                 assortment,
+                "The same at capacity 200, with stays ten times as long.",
                 capacity=200,
                 max_duration=20_000,
                 horizon=1_000_000,

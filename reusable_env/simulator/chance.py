@@ -25,6 +25,8 @@ _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _FIRST = np.uint64(0xBF58476D1CE4E5B9)
 _SECOND = np.uint64(0x94D049BB133111EB)
 
+_CERTAIN = 2.0**62  # as a lottery's threshold
+
 # The lanes of a step's key. Resource r's own duration takes lane DURATION + 1 + r.
 OUTCOME, DURATION = 0, 1
 
@@ -69,8 +71,16 @@ def build_lotteries(
     shares = np.fromiter(itertools.chain.from_iterable(chances), float, len(rows))
     lotteries = Lotteries(np.cumsum(sizes), rows)
     _pair_rows(lotteries, shares, np.empty(sizes.max(), dtype=np.int64))
-    rows[:, 0] = shares.clip(0, 1) * 2.0**62
+    rows[:, 0] = shares.clip(0, 1) * _CERTAIN
     return lotteries
+
+
+def read_lottery(lotteries: Lotteries, index: int) -> tuple[Ints, Floats]:
+    """Undo an alias table: return its values, rising, and their chances."""
+    threshold, below, above = lotteries.rows[lotteries.start[index] : lotteries.start[index + 1]].T
+    share = threshold / _CERTAIN
+    values, place = np.unique(np.append(below, above), return_inverse=True)
+    return values, np.bincount(place, np.append(share, 1 - share)) / len(share)
 
 
 def _wide_product(typing: Any, key: Any, count: Any) -> Any:

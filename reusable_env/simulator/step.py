@@ -33,20 +33,25 @@ def open_step(world: World, state: State, copy: int) -> None:
 
 @inline
 def close_step(
-    world: World, state: State, copy: int, offer: Ints, size: int, receipt: Receipt, tally: Tally
-) -> None:
-    """Make a feasible offer to the waiting customer, draw its outcome, and move the clock."""
-    taken = False
+    world: World, state: State, copy: int, offer: Ints, asked: int, receipt: Receipt, tally: Tally
+) -> int:
+    """Make what is feasible of an offer, draw its outcome, and move the clock.
+
+    Return how many options were offered in the end. They stand first in ``offer``.
+    """
+    size, taken = _keep_feasible(world.frame, state.available[copy], offer, asked), False
     if size > 0:
         key = split(state.key[copy], state.clock[copy])
         taken = world.source.serve(world.menu, world.frame, state, copy, offer[:size], key, receipt)
     state.clock[copy] += 1
     if len(tally.curve) > 0:
-        _count(state, copy, size, taken, tally)
+        unserved = WALKED_AWAY if size > 0 else NO_ROOM if asked > 0 else DECLINED
+        _count(state, copy, SERVED if taken else unserved, tally)
+    return size
 
 
 @inline
-def keep_feasible(frame: Frame, available: Flags, offer: Ints, size: int) -> int:
+def _keep_feasible(frame: Frame, available: Flags, offer: Ints, size: int) -> int:
     """Drop the options that have no room, and any beyond the largest offer. Return the size."""
     kept = 0
     for place in range(size):
@@ -95,7 +100,7 @@ def restart(world: World, state: State, chosen: Flags, seeded: Flags) -> None:
 
 
 @inline
-def _count(state: State, copy: int, size: int, taken: bool, tally: Tally) -> None:
+def _count(state: State, copy: int, fate: int, tally: Tally) -> None:
     customer, clock = state.customer[copy], state.clock[copy]
     if clock > tally.warmup:
         for resource in range(len(tally.idle)):
@@ -104,9 +109,7 @@ def _count(state: State, copy: int, size: int, taken: bool, tally: Tally) -> Non
             had_room = 0
             for option in range(state.available.shape[1]):
                 had_room |= state.available[copy, option]
-            unserved = DECLINED if had_room else NO_ROOM
-            fate = unserved if size == 0 else SERVED if taken else WALKED_AWAY
-            tally.fates[customer, fate] += 1
+            tally.fates[customer, fate if had_room else NO_ROOM] += 1
     if clock == tally.marks[tally.cursor[0]]:
         for objective in range(tally.curve.shape[1]):
             tally.curve[tally.cursor[0], objective] = state.totals[copy, objective]

@@ -36,7 +36,7 @@ def test_a_compiled_run_is_the_stepped_one_on_any_problem(problem, name, seed):
 
 
 def test_a_runs_figures_are_those_of_a_plain_loop():
-    problem, agent, warmup = table(), make_agent("bid-price"), 200
+    problem, agent, warmup = table(targets={"served": 0.1}), make_agent("bid-price"), 200
     env, infos = ReusableEnv(problem), []
     observation, info = env.reset(seed=5)
     agent.reset(problem.briefing, 5)

@@ -27,7 +27,7 @@ from reusable_env.simulator.jit import (
     kernel,
 )
 from reusable_env.simulator.state import NOBODY, Frame, Menu, Receipt, Scratch, State, Tally, World
-from reusable_env.simulator.step import close_step, keep_feasible, open_step
+from reusable_env.simulator.step import close_step, open_step
 
 FOREVER = 2**62
 
@@ -68,6 +68,11 @@ class CompiledAgent(Agent):
 
     _remembers: ClassVar[bool] = False
     """Whether ``_history`` is kept."""
+
+    @property
+    def _runs_compiled(self) -> bool:
+        """A subclass that overrides ``act``, or sets options, means to be stepped."""
+        return type(self).act is CompiledAgent.act and not self.env_options
 
     @abc.abstractmethod
     def _make_plan(self, sight: Sight) -> tuple[Plan, int]:
@@ -172,7 +177,6 @@ def _follow(
         if len(types):
             types[done] = sight.customer
         size = _ask(plan, world.frame, world.menu, sight, key, scratch)
-        size = keep_feasible(world.frame, sight.available, scratch.offer, size)
         close_step(world, state, 0, scratch.offer, size, receipt, tally)
         open_step(world, state, 0)
 

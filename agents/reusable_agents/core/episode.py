@@ -12,7 +12,6 @@ from numba.core import event
 from reusable_agents.core.compiled import CompiledAgent
 from reusable_agents.core.protocol import Agent, Progress
 from reusable_env import Problem, ReplayProblem, ReusableEnv, ReusableError
-from reusable_env.envs.options import episode_length
 from reusable_env.errors import check_choice, check_whole
 from reusable_env.simulator.batch import new_tally
 from reusable_env.simulator.jit import Floats, Ints
@@ -42,8 +41,8 @@ class Run:
         objectives: Each objective's mean reward a step, divided by its target.
         totals: Each objective's raw total.
         utilisation: Each resource's mean occupancy, as a share of its capacity.
-        fates: ``served``, ``declined`` (something had room), ``no_room`` and ``walked_away``
-            (an offer led to nothing), each with one count a type.
+        fates: ``served``, ``declined`` (the null action, though something had room),
+            ``no_room`` and ``walked_away`` (an offer led to nothing), each with one count a type.
         steps: (points,) up to about 200 step counts, spread evenly and geometrically.
         curve: (points, objectives) the totals, divided by their targets, after those steps.
         seconds: The agent's time, planning included and compiling left out. For a compiled run
@@ -91,12 +90,11 @@ def play(
     progress: Progress = no_progress,
 ) -> Run:
     """Run a prepared agent for one episode."""
-    horizon = episode_length(problem, horizon)
+    horizon = problem._steps(horizon)
     warmup = check_whole("warmup", warmup, 0, horizon - 1)
     sizes = len(problem.probabilities), len(problem.objectives), len(problem.resources)
     tally = new_tally(*sizes, _marks(horizon, warmup), warmup)
-    # A subclass that overrides ``act`` means it to be called.
-    compiled = type(agent).act is CompiledAgent.act and not stepped and not agent.env_options
+    compiled = isinstance(agent, CompiledAgent) and agent._runs_compiled and not stepped
     runner = _run_compiled if compiled else _run_stepped
     seconds = runner(problem, agent, seed, horizon, tally, progress)
     progress(1.0)

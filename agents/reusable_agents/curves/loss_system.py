@@ -65,8 +65,8 @@ def price_resource(
 def optimal_prices(rewards: Floats, loads: Floats, lumps: int) -> tuple[Floats, Floats]:
     """Return the next lump's price in each state short of full, and each state's long-run chance.
 
-    ``loads`` fall from line to line and are in lumps, and prices are of one lump for a step. The last line is the one that
-    holds when nothing is free, and has no load.
+    ``loads`` fall from line to line and are in lumps, and prices are of one lump for a step. The
+    last line is the one that holds when nothing is free, and has no load.
     """
     states = min(lumps, _MOST_STATES)
     prices, work = np.zeros(states), np.zeros((4, states + 1))

@@ -29,7 +29,11 @@ from reusable_env.sb3 import ReusableVecEnv
 _ALGORITHMS: dict[str, Any] = {"ppo": PPO, "maskable-ppo": MaskablePPO, "dqn": DQN, "sac": SAC}
 _CHECKPOINTS = 10
 _BALANCE = 0.5
-_PRICE_LEVELS = (0.8, 1.0, 1.25, 1.55, 1.9, 2.4, 3.0)
+_CENTRES = {
+    "level": (1.0, 0.8, 1.25, 1.55, 1.9, 2.4, 3.0),  # a factor on LP-S's resource prices
+    "balance": (0.1, 0.5),
+    "evenness": (0.0, 0.5, 1.0),  # how far its objective weights move toward equal ones
+}
 _PRICE_NOISE = -2.0  # the log of the first standard deviation of a price action
 
 
@@ -43,7 +47,7 @@ def train_network(
     settings = {**recipe.settings, "gamma": 1 - hold / lookahead}
     network: dict[str, Any] = {"net_arch": [64, 64]}
     if algo == "ppo" and actions == "prices":
-        settings |= {"ent_coef": 0.0, "learning_rate": 1e-3}
+        settings |= {"ent_coef": 0.0, "learning_rate": 3e-3}
         network["log_std_init"] = _PRICE_NOISE
     settings |= given
     envs = ReusableVecEnv(
@@ -99,27 +103,39 @@ def export_layers(model: Any) -> list[Layer]:
 
 
 def _price_options(session: Session) -> dict[str, Any]:
-    """Centre the price action on the multiple of LP-S's prices that does best as it stands.
+    """Centre the price action where it does best as it stands, by a few runs of each setting.
 
     The LP's own prices can jam the system, and from inside a jam no gradient leads out.
     """
     problem, hold = session.problem, int(np.clip(round(session.duration / 75), 1, 64))
-    reference, split = setup.reference_prices(problem), len(problem.objectives)
+    weights, prices = np.split(setup.reference_prices(problem), [len(problem.objectives)])
 
-    def options(level: float) -> dict[str, Any]:
-        prices = [*reference[:split].tolist(), *(level * reference[split:]).tolist()]
-        return {"actions": "prices", "hold": hold, "balance": _BALANCE, "reference_prices": prices}
+    def options(level: float, balance: float, evenness: float) -> dict[str, Any]:
+        centre = np.append(weights + evenness * (1 / len(weights) - weights), level * prices)
+        return {
+            "actions": "prices",
+            "hold": hold,
+            "balance": balance,
+            "reference_prices": centre.tolist(),
+        }
 
-    inputs = setup.observation_width(problem, setup.settle(problem, options(1)))
-    idle = [(np.zeros((inputs + 1, len(reference))), "linear")]
-    candidates = map(options, _PRICE_LEVELS)
-    return max(
-        candidates, key=lambda o: session.score(TrainedPolicy._of_network(problem, o, idle, False))
-    )
+    chosen = {name: values[0] for name, values in _CENTRES.items()}
+    inputs = setup.observation_width(problem, setup.settle(problem, options(**chosen)))
+    idle = [(np.zeros((inputs + 1, len(weights) + len(prices))), "linear")]
+    for name, values in _CENTRES.items():
+        trials = [options(**chosen | {name: value}) for value in values]
+        scores = [
+            session.score(TrainedPolicy._of_network(problem, each, idle, False)) for each in trials
+        ]
+        chosen[name] = values[np.argmax(scores)]
+    return options(**chosen)
 
 
 def _start_near_reference(actor: Any) -> None:
     """SAC's actor starts out all over the box. Make it start as PPO's does."""
+    # Adam would follow an untrained critic's faint slopes at full speed. A large ε lets it wait,
+    # and the more prices there are, the longer the critic needs.
+    actor.optimizer.param_groups[0]["eps"] = 1e-4 * actor.mu.out_features**2
     with torch.no_grad():
         for layer, bias in ((actor.mu, 0.0), (actor.log_std, _PRICE_NOISE)):
             layer.weight *= 0.01

@@ -48,7 +48,7 @@ class Session:
         prepare(policy, self.problem)
         # A budget too small to learn much is not worth a long look either.
         episodes = int(
-            np.clip(min(_SCORING_STEPS, 8 * self.steps or _SCORING_STEPS) // self.episode, 1, 200)
+            np.clip(min(_SCORING_STEPS, 8 * self.steps or _SCORING_STEPS) // self.episode, 3, 200)
         )
         seeds = self.first_training_seed + _BLOCK + np.arange(episodes)
         return float(

@@ -32,10 +32,9 @@ def bound(
     """Bound what any policy can earn, and show what binds and what more capacity is worth."""
     from reusable_env import load_problem, solve_exact, solve_lp_e
     from reusable_env.bounds import theorem_1
-    from reusable_env.envs.options import episode_length
 
     loaded = load_problem(problem)
-    steps, briefing = episode_length(loaded, horizon), loaded.briefing
+    steps, briefing = loaded._steps(horizon), loaded.briefing
     # These two may refuse the problem, so they come first.
     asked: dict[str, float] = {}
     if exact:

@@ -52,9 +52,7 @@ def train(
         for name, point in points.items()
     ]
     console.table(["checkpoint", "steps", "objective", "gap"], rows)
-    console.say(
-        f"These are the episodes that chose it. For fresh ones: reusable bench PROBLEM --agents {out}"
-    )
+    console.say(f"Those episodes chose it. For fresh ones: reusable bench PROBLEM --agents {out}")
 
 
 def _gap(training: dict[str, Any], point: dict[str, Any]) -> float:

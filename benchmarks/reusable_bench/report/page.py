@@ -175,8 +175,9 @@ def _operations(results: Results) -> Iterator[_Section]:
     yield _Section(
         "turn-aways",
         "Turn-aways by cause",
-        "A customer who is offered nothing counts as declined if something had room, and else as "
-        "no room. One who takes nothing of an offer has walked away.",
+        "A customer counts as declined if the agent chose the null action though something had "
+        "room, and as no room if nothing, or nothing that it chose, had any. One who takes "
+        "nothing of an offer has walked away.",
         plots.fates(results),
         tables.fates(results),
     )

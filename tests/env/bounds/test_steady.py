@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given
 
 from reusable_env import AssortmentProblem, load_problem, scenario, solve_lp_s
+from speed.compact_lp import solve_compact_lp
 from tests import strategies
-from tests.compact_lp import solve_compact_lp
 from tests.env.bounds import listed
 from tests.env.bounds.small import EXAMPLES, outcome, rescaled, table
 

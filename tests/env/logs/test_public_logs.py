@@ -1,7 +1,6 @@
 """Known answers on four public logs, read from the folder in REUSABLE_PUBLIC_LOGS."""
 
 import os
-import zipfile
 from pathlib import Path
 
 import pandas as pd
@@ -9,50 +8,11 @@ import pytest
 
 from reusable_agents import make_agent, run
 from reusable_env.logs import hindsight, read_log, replay_problem
+from tables.public_logs import alibaba, hotel, nasa, trondheim
 from tests.env.logs.samples import first_come
 
 FOLDER = Path(os.environ.get("REUSABLE_PUBLIC_LOGS", ""))
 pytestmark = pytest.mark.skipif(not FOLDER.name, reason="REUSABLE_PUBLIC_LOGS is not set")
-
-
-def trondheim():
-    return read_log(
-        FOLDER / "ev-trondheim.csv",
-        start="Start_plugin",
-        end="End_plugout",
-        rewards={"energy": "El_kWh"},
-        capacity={"chargers": 12},
-    )
-
-
-def nasa():
-    return read_log(FOLDER / "NASA-iPSC-1993-3.1-cln.swf.gz", capacity={"processors": 64})
-
-
-def alibaba():
-    return read_log(
-        FOLDER / "alibaba-dlrm.csv",
-        start="creation_time",
-        end="deletion_time",
-        use={"cpu": "cpu_request", "memory": "memory_request"},
-        capacity={"cpu": 8000, "memory": 40_000},
-    )
-
-
-def hotel():
-    with zipfile.ZipFile(FOLDER / "hotel-bookings.zip") as archive, archive.open("H1.csv") as file:
-        frame = pd.read_csv(file)
-    day = frame[["ArrivalDateDayOfMonth", "ArrivalDateMonth", "ArrivalDateYear"]].astype(str)
-    frame["arrival"] = day.iloc[:, 0].str.cat(day.iloc[:, 1:], sep=" ")
-    frame["nights"] = frame.StaysInWeekendNights + frame.StaysInWeekNights
-    frame["revenue"] = frame.ADR * frame.nights
-    return read_log(
-        frame[(frame.IsCanceled == 0) & (frame.nights > 0) & (frame.ADR > 0)],
-        start="arrival",
-        duration="nights",
-        rewards={"revenue": "revenue"},
-        capacity={"rooms": 120},
-    )
 
 
 @pytest.mark.parametrize(
@@ -65,7 +25,7 @@ def hotel():
     ],
 )
 def test_known_answers(read, used, skipped, admitted, reward, relaxed):
-    log = read()
+    log = read(FOLDER)
     assert (len(log), log.skipped_rows, first_come(log).sum()) == (used, skipped, admitted)
     replay = replay_problem(log)
     result = run(replay, make_agent("greedy"))
@@ -76,7 +36,7 @@ def test_known_answers(read, used, skipped, admitted, reward, relaxed):
 
 
 def test_leaving_out_oversize_jobs_tightens_the_bound():
-    log = nasa()
+    log = nasa(FOLDER)
     assert log.oversize.sum() == 420
     bound = hindsight(replay_problem(log))
     assert bound == pytest.approx(16_907.5)

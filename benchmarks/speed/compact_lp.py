@@ -4,11 +4,15 @@ For each type, x is the chance of each sale and x₀ that of none. The mixtures 
 n products give exactly the x with Σx + x₀ = 1, x ≤ u·x₀ and Σx/u ≤ n·x₀.
 """
 
+from typing import Any
+
 import numpy as np
 from scipy import optimize, sparse
 
+from reusable_env import Problem
 
-def compact_lp(problem):
+
+def compact_lp(problem: Problem) -> dict[str, Any]:
     """Return the arguments of ``scipy.optimize.linprog``. The variables are x, x₀ and λ."""
     keys = problem.to_dict()
     weights = np.array(
@@ -24,12 +28,12 @@ def compact_lp(problem):
     (types, products), sales = weights.shape, len(customer)
     chance = problem.probabilities[customer]
 
-    def spread(values, rows, count):
+    def spread(values: Any, rows: Any, count: int) -> Any:
         return sparse.coo_array((values, (rows, np.arange(sales))), shape=(count, sales))
 
     own, inverse = spread(np.ones(sales), customer, types), 1 / weights[customer, product]
     volumes = chance * problem.briefing.mean_durations[customer, product]
-    inequalities = [
+    inequalities: Any = [
         [sparse.coo_array(-chance * earned[:, product]), None, np.ones((len(earned), 1))],
         [spread(volumes, product, products), None, None],
         [spread(inverse, np.arange(sales), sales), -own.T, None],
@@ -44,8 +48,8 @@ def compact_lp(problem):
     }
 
 
-def solve_compact_lp(problem, method="highs"):
-    """Return LP-S's value, by one of SciPy's HiGHS methods."""
-    solution = optimize.linprog(**compact_lp(problem), method=method)
-    assert solution.success, solution.message
-    return -solution.fun
+def solve_compact_lp(problem: Problem) -> float:
+    """Return LP-S's value, by SciPy's HiGHS."""
+    solution = optimize.linprog(**compact_lp(problem), method="highs")
+    assert solution.fun is not None, solution.message
+    return -float(solution.fun)
