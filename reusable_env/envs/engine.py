@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import reprlib
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from gymnasium import spaces
@@ -14,22 +14,15 @@ from numpy.typing import NDArray
 from reusable_env import limits
 from reusable_env.envs import options as setup
 from reusable_env.envs import rendering
-from reusable_env.envs.kernel import ALL_VALID, step_batch
+from reusable_env.envs.kernel import ALL_VALID, Output, step_batch
 from reusable_env.errors import ReusableError, check_choice, check_whole
 from reusable_env.problems.schema import check_cells
 from reusable_env.scenarios import ProblemLike, load_problem
-from reusable_env.simulator.jit import Flags, Floats, Ints, entry_point
+from reusable_env.simulator.jit import Flags, entry_point
+from reusable_env.simulator.tailoring import Pattern
 
 METADATA = {"render_modes": ["ansi", "rgb_array"], "render_fps": 30}
-
-
-class Output(NamedTuple):
-    """Fresh arrays from one call of the kernel. ``step_batch`` gives their columns."""
-
-    observations: NDArray[np.float32]
-    numbers: Floats
-    counts: Ints
-    masks: Flags
+_TAILORED_FROM = 512
 
 
 class Engine:
@@ -54,10 +47,10 @@ class Engine:
         """Set up all that is not state, and that a copy or a pickle therefore leaves out."""
         problem, copies = self.problem, self.copies
         self.rules = setup.make_rules(problem, self.options)
-        self._fixed = problem._world, self.rules, problem.briefing._new_scratch()
         self._kernel: Any = None
         self.none_resting = np.zeros(copies, dtype=np.int8)
         self.actions = np.zeros((copies, *(self.action_space.shape or (1,))))
+        self._shaped_actions = self.actions if self.action_space.shape else self.actions[:, 0]
         objectives, resources = len(problem.objectives), len(problem.resources)
         last = "request" if problem._hides_durations else "durations"
         sizes = {"rewards": objectives, "totals": objectives}
@@ -66,12 +59,16 @@ class Engine:
         self.columns = [
             (key, slice(end - sizes[key], end)) for key, end in zip(sizes, ends, strict=True)
         ]
-        self._shapes = (
-            (copies, setup.observation_width(problem, self.options)),
-            (copies, ends[-1] + 1),
-            (copies, 3),
-            (copies, setup.mask_width(problem)),
-        )
+        widths = setup.observation_width(problem, self.options), ends[-1], setup.mask_width(problem)
+        self._shapes = [(copies, width) for width in widths]
+        # Copying rows out of one output is quicker, for one copy, than allocating a new one.
+        self.reused = self.new_output()
+        self.first_rows = self.reused.observations[0], self.reused.numbers[0], self.reused.masks[0]
+        pattern, state = Pattern(), self.batch.state
+        if copies >= _TAILORED_FROM:
+            sized = state.free, state.totals, state.available, self.actions, self.reused
+            pattern = Pattern(problem._world, self.rules, sized)
+        self._fixed = pattern, problem._world, self.rules, problem.briefing._new_scratch()
 
     def __getstate__(self) -> dict[str, Any]:
         return {key: value for key, value in vars(self).items() if key not in _DERIVED}
@@ -89,7 +86,7 @@ class Engine:
 
     def observe(self) -> Output:
         """Return every copy as it stands, with no outcome and no reward."""
-        return self.step(np.ones(self.copies, dtype=np.int8))
+        return self.step(np.ones(self.copies, dtype=np.int8), self.new_output())
 
     def set_actions(self, actions: Any, batch_shape: tuple[int, ...]) -> None:
         """Check the actions' shape and type. The kernel checks their values."""
@@ -103,23 +100,37 @@ class Engine:
                 f"The action {reprlib.repr(actions)} is not in {self.action_space}. "
                 f"Give numbers of shape {wanted}."
             )
-        self.actions[:] = array.reshape(self.actions.shape)
+        self._shaped_actions[...] = array
 
-    def step(self, resting: Flags) -> Output:
-        """Apply ``self.actions`` to the copies that are not resting."""
-        batch, (observed, numbers, counts, masks) = self.batch, self._shapes
-        batch.reserve(self.options.hold)
-        out = Output(
+    def new_output(self) -> Output:
+        """Allocate what a step writes to."""
+        (observed, numbers, masks), copies = self._shapes, self.copies
+        return Output(
             np.empty(observed, np.float32),
-            np.zeros(numbers),
-            np.empty(counts, np.int64),
+            np.empty(numbers),
             np.empty(masks, np.int8),
+            np.empty(copies),
+            np.empty(copies, np.int64),
+            np.empty(copies, np.int64),
+            np.empty(copies, np.bool_),
+            np.empty(copies, np.bool_),
         )
-        arguments = (*self._fixed, batch.state, batch.tally, self.actions, resting, *out)
+
+    def step(self, resting: Flags, out: Output) -> Output:
+        """Apply ``self.actions`` to the copies that are not resting, and fill ``out``."""
+        batch = self.batch
+        batch.reserve(self.options.hold)
+        arguments = (*self._fixed, batch.state, batch.tally, self.actions, resting, out)
         if self._kernel is None:
             self._require_reset()
             self._kernel = entry_point(step_batch, *arguments)
-        if (bad := self._kernel(*arguments)) != ALL_VALID:
+        try:
+            bad = self._kernel(*arguments)
+        except BaseException:
+            # A custom problem's function raised, and may have left some copies in mid-step.
+            self._started, self._kernel = False, None
+            raise
+        if bad != ALL_VALID:
             where = f" of copy {bad}" if self.copies > 1 else ""
             raise ReusableError(
                 f"The action {self.actions[bad].tolist()}{where} is not in {self.action_space}. "
@@ -136,11 +147,7 @@ class Engine:
     def infos(self, out: Output) -> dict[str, Any]:
         """Return the info's keys, each with one row a copy."""
         infos: dict[str, Any] = {key: out.numbers[:, columns] for key, columns in self.columns}
-        infos["type"], infos["step"], infos["blocked"] = (
-            out.counts[:, 0],
-            out.counts[:, 1],
-            out.counts[:, 2] != 0,
-        )
+        infos["type"], infos["step"], infos["blocked"] = out.types, out.steps, out.blocked
         infos["action_mask"] = out.masks
         return infos
 
@@ -173,4 +180,15 @@ class Engine:
             raise ResetNeeded("Call reset() first.")
 
 
-_DERIVED = ("rules", "_fixed", "_kernel", "none_resting", "actions", "columns", "_shapes")
+_DERIVED = (
+    "rules",
+    "_fixed",
+    "_kernel",
+    "none_resting",
+    "actions",
+    "_shaped_actions",
+    "columns",
+    "_shapes",
+    "reused",
+    "first_rows",
+)

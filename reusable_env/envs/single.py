@@ -8,7 +8,7 @@ import gymnasium
 import numpy as np
 from numpy.typing import NDArray
 
-from reusable_env.envs.engine import METADATA, Engine, Output
+from reusable_env.envs.engine import METADATA, Engine
 from reusable_env.problems import Problem
 from reusable_env.scenarios import ProblemLike
 
@@ -92,7 +92,8 @@ class ReusableEnv(gymnasium.Env[Any, Any]):
         """Start empty. A seed repeats an episode; without one comes the next, fresh episode."""
         self._engine.reset(None, [seed])
         super().reset(seed=None if seed is None else int(seed))
-        return self._unpack(self._engine.observe())
+        self._engine.step(np.ones(1, dtype=np.int8), self._engine.reused)
+        return self._unpack()
 
     def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
         """Decide on the waiting customer, and move to the next."""
@@ -101,12 +102,10 @@ class ReusableEnv(gymnasium.Env[Any, Any]):
             engine.actions[0, 0] = action
         else:
             engine.set_actions(action, ())
-        out = engine.step(engine.none_resting)
-        observation, info = self._unpack(out)
-        reward = (
-            info["rewards"].copy() if engine.options.reward == "vector" else out.numbers.item(-1)
-        )
-        return observation, reward, False, info["step"] >= engine.rules.horizon, info
+        out = engine.step(engine.none_resting, engine.reused)
+        observation, info = self._unpack()
+        reward = info["rewards"].copy() if engine.options.reward == "vector" else out.rewards.item()
+        return observation, reward, False, out.truncated.item(), info
 
     def action_masks(self) -> NDArray[np.bool_]:
         """Return what is feasible now, in the form that sb3-contrib takes.
@@ -121,10 +120,16 @@ class ReusableEnv(gymnasium.Env[Any, Any]):
         """Draw the occupancy of each resource, and each objective's mean so far."""
         return self._engine.render(0, self.render_mode)
 
-    def _unpack(self, out: Output) -> tuple[Any, dict[str, Any]]:
-        engine, numbers, mask = self._engine, out.numbers[0], out.masks[0]
-        [[customer, step, blocked]] = out.counts.tolist()
-        info = {"type": customer, "step": step, "blocked": blocked != 0, "action_mask": mask}
+    def _unpack(self) -> tuple[Any, dict[str, Any]]:
+        engine = self._engine
+        out, (observation, numbers, mask) = engine.reused, engine.first_rows
+        numbers, mask = numbers.copy(), mask.copy()
+        info = {
+            "type": out.types.item(),
+            "step": out.steps.item(),
+            "blocked": out.blocked.item(),
+            "action_mask": mask,
+        }
         for key, columns in engine.columns:
             info[key] = numbers[columns]
-        return engine.observation(out.observations[0], mask), info
+        return engine.observation(observation.copy(), mask), info

@@ -14,7 +14,8 @@ from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
 from reusable_env import limits
-from reusable_env.envs.engine import METADATA, Engine, Output
+from reusable_env.envs.engine import METADATA, Engine
+from reusable_env.envs.kernel import Output
 from reusable_env.errors import ReusableError, check_choice, check_whole
 from reusable_env.problems import Problem
 from reusable_env.scenarios import ProblemLike
@@ -58,6 +59,8 @@ class ReusableVectorEnv(VectorEnv[Any, Any, Any]):
         self.observation_space = batch_space(engine.observation_space, self.num_envs)
         self.action_space = batch_space(engine.action_space, self.num_envs)
         self._ended = np.zeros(self.num_envs, dtype=bool)
+        self._all = ~self._ended
+        self._mask_keys = [f"_{key}" for key in engine.infos(engine.new_output())]
 
     @property
     def problem(self) -> Problem:
@@ -99,22 +102,24 @@ class ReusableVectorEnv(VectorEnv[Any, Any, Any]):
         """Step every copy."""
         engine, resting = self._engine, self._engine.none_resting
         engine.set_actions(actions, (self.num_envs,))
-        if self._ended.any():
+        if np.count_nonzero(self._ended):
             if self.autoreset_mode is AutoresetMode.DISABLED:
                 raise ResetNeeded("An episode has ended. Call reset(options={'reset_mask': ...}).")
             resting = self._ended.view(np.int8)
-        out = engine.step(resting)
+        out = engine.step(resting, engine.new_output())
         if resting is not engine.none_resting:
             self._restart(out, self._ended)
-        vector = engine.options.reward == "vector"
-        rewards = out.numbers[:, engine.columns[0][1] if vector else -1].copy()
-        truncated, final = out.counts[:, 1] >= engine.rules.horizon, {}
+        rewards, truncated, final = out.rewards, out.truncated, {}
+        if engine.options.reward == "vector":
+            rewards = out.numbers[:, engine.columns[0][1]].copy()
         if self.autoreset_mode is not AutoresetMode.SAME_STEP:
             self._ended = truncated.copy()
-        elif truncated.any():
+        elif np.count_nonzero(truncated):
+            rewards, truncated = rewards.copy(), truncated.copy()
             final = self._final(Output(*(array.copy() for array in out)), truncated)  # type: ignore[arg-type]
             self._restart(out, truncated)
-        infos = self._infos(out, np.ones(self.num_envs, dtype=bool)) | final
+        infos = self._infos(out, self._all)
+        infos.update(final)
         observations = engine.observation(out.observations, out.masks)
         return observations, rewards, np.zeros(self.num_envs, dtype=bool), truncated, infos
 
@@ -138,7 +143,8 @@ class ReusableVectorEnv(VectorEnv[Any, Any, Any]):
 
     def _infos(self, out: Output, present: _Booleans) -> dict[str, Any]:
         infos = self._engine.infos(out)
-        return infos | {f"_{key}": present.copy() for key in infos}
+        infos.update(dict.fromkeys(self._mask_keys, present.copy()))
+        return infos
 
     def _final(self, out: Output, ended: _Booleans) -> dict[str, Any]:
         observations = np.full(self.num_envs, None, dtype=object)

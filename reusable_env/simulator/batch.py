@@ -37,6 +37,7 @@ class Batch:
             heap_size=np.zeros(copies, dtype=np.int64),
             postponed=np.zeros((_POSTPONED if copies > 1 else 0, 4), dtype=np.int64),
             postponed_size=np.zeros(1, dtype=np.int64),
+            lines=np.zeros((3, copies + 2), dtype=np.int64),
         )
         self.tally = new_tally(0, objectives, resources, np.zeros(0, dtype=np.int64), warmup=0)
         self._steps_in_hand = 0

@@ -19,8 +19,9 @@ from numba.extending import intrinsic
 
 def _plain_loops(typing: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        no_calls = [f'"no-builtin-{name}"' for name in ("memset", "memcpy", "memmove")]
         # llvmlite's own ``add`` refuses LLVM's quoted attributes.
-        set.update(builder.function.attributes, ["optsize", "noimplicitfloat", '"no-builtins"'])
+        set.update(builder.function.attributes, ["optsize", "noimplicitfloat", *no_calls])
 
     return types.none(), emit
 

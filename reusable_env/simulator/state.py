@@ -73,6 +73,7 @@ class State(NamedTuple):
     heap_size: Ints  # (N,)
     postponed: Ints  # (P, 4) calendar entries still to be made: day, copy, resource, ticks
     postponed_size: Ints  # (1,)
+    lines: Ints  # (3, N + 2) working space: a count, then that many copies
 
 
 class Receipt(NamedTuple):
