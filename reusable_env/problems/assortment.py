@@ -116,9 +116,7 @@ def _find_best(guess: float, most: int, blocks: Floats) -> None:
         gain, total, changed = lanes.spread(0.0), lanes.spread(0.0), 0
         for start in range(0, blocks.shape[1], LANES):
             score = lanes.load_padded(blocks[_SCORES], start)
-            ahead = lanes.count_above(blocks[_SCORES], 0, score)
-            for other in range(LANES, blocks.shape[1], LANES):
-                ahead = ahead + lanes.count_above(blocks[_SCORES], other, score)
+            ahead = _ranks(blocks[_SCORES], score, most)
             weight = lanes.if_above(score, 0.0, lanes.load_padded(blocks[_WEIGHTS], start))
             weight = lanes.if_above(most, ahead, weight)
             before = lanes.load_padded(blocks[_OFFERED], start)
@@ -135,6 +133,20 @@ def _find_best(guess: float, most: int, blocks: Floats) -> None:
             level = best_level
         else:
             return
+
+
+@inline
+def _ranks(scores: Floats, block: Any, most: int) -> Any:
+    """Return how many scores exceed each of a block's, right enough to pick the ``most`` best."""
+    if len(scores) == LANES:
+        ahead = lanes.roughly_ahead(block)
+        # Rough ranks go wrong only by ties, and a tie that matters lets too many in.
+        if lanes.count_bits(lanes.bits_above(most, ahead) & lanes.bits_above(block, 0.0)) <= most:
+            return ahead
+    ahead = lanes.spread(0.0)
+    for start in range(0, len(scores), LANES):
+        ahead = ahead + lanes.count_above(scores, start, block)
+    return ahead
 
 
 class LogitSource(NamedTuple):

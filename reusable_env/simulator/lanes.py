@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import math
 import operator
+import sys
 from collections.abc import Callable
 from typing import Any
 
@@ -160,6 +161,21 @@ def _stamp(builder: Any, lanes: Any, start: Any) -> Any:
     return builder.bitcast(bits, _DOUBLES)
 
 
+def _roughly_ahead(builder: Any, lanes: Any) -> Any:
+    words = ir.VectorType(_INT32, LANES)
+    halves = builder.bitcast(lanes, ir.VectorType(_INT32, 2 * LANES))
+    upper = [2 * lane + (sys.byteorder == "little") for lane in range(LANES)]
+    keys = builder.shuffle_vector(halves, halves, ir.Constant(words, upper))
+    counts = []
+    for turn in range(1, LANES):
+        order = ir.Constant(words, [(lane + turn) % LANES for lane in range(LANES)])
+        behind = builder.sub(keys, builder.shuffle_vector(keys, keys, order))
+        counts.append(builder.lshr(behind, ir.Constant(words, [31] * LANES)))
+    while len(counts) > 1:
+        counts = [*counts[2:], builder.add(counts[0], counts[1])]
+    return builder.sitofp(counts[0], _DOUBLES)
+
+
 def _bits_above(builder: Any, left: Any, right: Any) -> Any:
     packed = builder.bitcast(builder.fcmp_ordered(">", left, right), ir.IntType(LANES))
     return builder.zext(packed, ir.IntType(64))
@@ -190,8 +206,14 @@ larger: Any = _on_lanes(_LANES, 2, _larger)
 """``larger(left, right)``: the larger in each lane."""
 if_above: Any = _on_lanes(_LANES, 3, _if_above)
 """``if_above(left, right, value)``: ``value`` where left > right, else 0."""
+count_bits: Any = intrinsic(
+    lambda typing, bits: (types.int64(types.int64), lambda _, builder, __, values: builder.ctpop(*values))
+)
+"""``count_bits(number)``: how many of its bits are set."""
 bits_above: Any = _on_lanes(types.int64, 2, _bits_above)
 """``bits_above(left, right)``: a whole number whose bit k says that left > right in lane k."""
+roughly_ahead: Any = _on_lanes(_LANES, 1, _roughly_ahead)
+"""``roughly_ahead(lanes)``: how many exceed each, all being 0 or more, judged by six digits."""
 stamp: Any = _on_lanes(_LANES, 2, _stamp)
 """``stamp(lanes, start)``: positive numbers made distinct in their last bits, earlier larger."""
 

@@ -106,8 +106,8 @@ def _count(state: State, copy: int, fate: int, tally: Tally) -> None:
         for resource in range(len(tally.idle)):
             tally.idle[resource] += state.free[copy, resource]
         if customer != NOBODY:
-            had_room = 0
-            for option in range(state.available.shape[1]):
+            had_room = int(fate != DECLINED)
+            for option in range(0 if had_room else state.available.shape[1]):
                 had_room |= state.available[copy, option]
             tally.fates[customer, fate if had_room else NO_ROOM] += 1
     if clock == tally.marks[tally.cursor[0]]:
