@@ -127,8 +127,8 @@ class Engine:
         try:
             bad = self._kernel(*arguments)
         except BaseException:
-            # A custom problem's function raised, and may have left some copies in mid-step.
-            self._started, self._kernel = False, None
+            # A custom problem's function raised. Its own copy is as it was, but others have moved.
+            self._started, self._kernel = self.copies == 1, None
             raise
         if bad != ALL_VALID:
             where = f" of copy {bad}" if self.copies > 1 else ""
