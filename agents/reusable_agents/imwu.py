@@ -24,6 +24,7 @@ from reusable_env.simulator import lanes
 from reusable_env.simulator.chance import split, uniform
 from reusable_env.simulator.jit import Floats, Ints, kernel
 from reusable_env.simulator.lanes import LANES
+from reusable_env.simulator.prefetching import prefetch_row
 from reusable_env.simulator.state import NOBODY, Frame, Menu, Scratch
 from reusable_env.simulator.ticks import to_ticks
 
@@ -43,11 +44,14 @@ class SampledPlan(NamedTuple):
     keep: float
     gate: Ints  # (R,) everyone is refused unless this many ticks of each resource are free
     in_stock: bool  # whether the oracle is told what has room
+    stream: np.uint64  # the agent's key, which tells which row the next step will sample
 
     def decide(
         self, frame: Frame, menu: Menu, sight: Sight, key: np.uint64, scratch: Scratch
     ) -> int:
         row = self.prices[int(uniform(key) * len(self.prices))]
+        following = uniform(split(self.stream, sight.step + 1))
+        prefetch_row(self.prices[int(following * len(self.prices))])
         kept = uniform(split(key, 0)) < self.keep
         for resource in range(len(self.gate)):
             kept &= sight.free[resource] >= self.gate[resource]
@@ -73,7 +77,7 @@ class IMWU(CompiledAgent):
     def _make_plan(self, sight: Sight) -> tuple[Plan, int]:
         briefing, elapsed = self.briefing, sight.step
         # Phase −1 may take any action. Each half of a history needs a step, hence the 2.
-        arbitrary = SampledPlan(greedy_prices(briefing)[None], 1.0, self._gate(), True)
+        arbitrary = SampledPlan(greedy_prices(briefing)[None], 1.0, self._gate(), True, self._key)
         if elapsed == 0:
             return arbitrary, max(briefing.max_duration, 2)
         half = elapsed // 2
@@ -84,7 +88,7 @@ class IMWU(CompiledAgent):
         if not constants.units.all():
             return arbitrary, 2 * elapsed
         prices = virtual_process(briefing, self._history(0, half), constants)
-        return SampledPlan(prices, constants.keep, self._gate(), False), 2 * elapsed
+        return SampledPlan(prices, constants.keep, self._gate(), False, self._key), 2 * elapsed
 
     def _constants(self, estimate: float, elapsed: int) -> Constants:
         briefing = self.briefing
@@ -139,9 +143,10 @@ def virtual_process(briefing: Briefing, types: NDArray[np.int32], constants: Con
     rows = lanes.padded(width, 5)
     rows[_TARGETS, :width], rows[_SLOPES, :width] = constants.targets, slopes
     rows[_EXPONENTS, width:] = -1e300  # The lanes beyond the last weight weigh nothing.
-    prices = np.empty((len(types), width))
+    # Each row is written in whole blocks, which run over into the next row's place.
+    prices = np.empty(len(types) * width + LANES)
     _run_virtually(briefing._menu, types, rows, briefing._new_scratch(), prices)
-    return prices
+    return prices[:-LANES].reshape(-1, width)
 
 
 # The virtual process's rows. The exponents are −Γ, then −Ξ, each divided by its unit.
@@ -152,7 +157,7 @@ _TARGETS, _SLOPES, _EXPONENTS, _PRICES, _MEANS = range(5)
 def _run_virtually(
     menu: Menu, types: NDArray[np.int32], rows: Floats, scratch: Scratch, prices: Floats
 ) -> None:
-    width, highest = prices.shape[1], 0.0
+    width, highest = len(scratch.prices), 0.0
     log_width = math.log(width)
     for step in range(len(types)):
         rate, total = math.sqrt(log_width / (step + 1)), lanes.spread(0.0)
@@ -169,7 +174,8 @@ def _run_virtually(
             menu.add_means(customer, scratch.offer, size, 1.0, rows[_MEANS][:width])
         share, top = 1 / lanes.total(total), lanes.spread(-np.inf)
         for start in range(0, width, LANES):
-            lanes.store(prices[step], start, lanes.load_padded(rows[_PRICES], start) * share)
+            weights = lanes.load_padded(rows[_PRICES], start)
+            lanes.store_padded(prices, step * width + start, weights * share)
             loss = lanes.load_padded(rows[_SLOPES], start) * lanes.load_padded(rows[_MEANS], start)
             exponent = lanes.load_padded(rows[_EXPONENTS], start) + loss
             lanes.store_padded(rows[_EXPONENTS], start, exponent)

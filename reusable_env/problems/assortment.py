@@ -16,10 +16,19 @@ from reusable_env.problems.base import Compiled, Problem, share_of_largest
 from reusable_env.problems.durations import Duration, DurationBook, Durations, draw_duration
 from reusable_env.problems.schema import Amount, Chance, Count, Name, only_keys_of
 from reusable_env.simulator import lanes
-from reusable_env.simulator.chance import DURATION, OUTCOME, Lotteries, split, uniform
+from reusable_env.simulator.chance import (
+    DURATION,
+    OUTCOME,
+    Lotteries,
+    draw,
+    find_row,
+    split,
+    uniform,
+)
 from reusable_env.simulator.holdings import earn, hold
 from reusable_env.simulator.jit import Flags, Floats, Indices, Ints, inline
 from reusable_env.simulator.lanes import LANES
+from reusable_env.simulator.prefetching import prefetch, prefetch_row
 from reusable_env.simulator.state import TIE, Frame, Receipt, Scratch, State
 from reusable_env.simulator.step import arrive_at_random
 from reusable_env.simulator.ticks import to_ticks
@@ -59,30 +68,10 @@ class LogitMenu(NamedTuple):
             available[product] = free[product] >= self.unit[product]
 
     def choose(self, customer: int, prices: Floats, available: Flags, scratch: Scratch) -> int:
-        objectives, products = self.rewards.shape
-        weights, durations = self.weights[customer], self.durations[customer]
-        gain, total = lanes.spread(0.0), lanes.spread(0.0)
-        for start in range(0, products, LANES):
-            value = lanes.spread(0.0)
-            for objective in range(objectives):
-                value = value + prices[objective] * lanes.load(self.rewards[objective], start)
-            cost = lanes.load(prices, objectives + start) * lanes.load(durations, start)
-            margin = (value - cost) * lanes.load(available, start)
-            margin = lanes.if_above(margin, lanes.larger(TIE * value, 0.0), margin)
-            weight = lanes.if_above(margin, 0.0, lanes.load(weights, start))
-            lanes.store_padded(scratch.blocks[_MARGINS], start, margin)
-            lanes.store_padded(scratch.blocks[_WEIGHTS], start, weight)
-            gain, total = gain + weight * margin, total + weight
-        # Offering all that has a positive margin gives a first z near the best one.
-        _find_best(lanes.total(gain) / (1 + lanes.total(total)), self.max_offer, scratch.blocks)
-        size = 0
-        for start in range(0, products, LANES):
-            chosen = lanes.bits_above(lanes.load_padded(scratch.blocks[_OFFERED], start), 0.0)
-            while chosen:
-                scratch.offer[size] = start + trailing_zeros(chosen)
-                size += 1
-                chosen &= chosen - 1
-        return size
+        # Told that there is one block, the compiler drops the loops over blocks.
+        if scratch.blocks.shape[1] == LANES:
+            return _choose(self, customer, prices, available, scratch, LANES)
+        return _choose(self, customer, prices, available, scratch, scratch.blocks.shape[1])
 
     def add_means(self, customer: int, offer: Ints, size: int, share: float, out: Floats) -> None:
         objectives, weights = len(self.rewards), self.weights[customer]
@@ -98,7 +87,37 @@ class LogitMenu(NamedTuple):
 
 
 @inline
-def _find_best(guess: float, most: int, blocks: Floats) -> None:
+def _choose(
+    menu: LogitMenu, customer: int, prices: Floats, available: Flags, scratch: Scratch, width: int
+) -> int:
+    objectives = len(menu.rewards)
+    weights, durations = menu.weights[customer], menu.durations[customer]
+    gain, total = lanes.spread(-0.0), lanes.spread(-0.0)
+    for start in range(0, width, LANES):
+        value = lanes.spread(0.0)
+        for objective in range(objectives):
+            value = value + prices[objective] * lanes.load(menu.rewards[objective], start)
+        cost = lanes.load(prices, objectives + start) * lanes.load(durations, start)
+        margin = (value - cost) * lanes.load(available, start)
+        margin = lanes.if_above(margin, lanes.larger(TIE * value, 0.0), margin)
+        weight = lanes.if_above(margin, 0.0, lanes.load(weights, start))
+        lanes.store_padded(scratch.blocks[_MARGINS], start, margin)
+        lanes.store_padded(scratch.blocks[_WEIGHTS], start, weight)
+        gain, total = gain + weight * margin, total + weight
+    # Offering all that has a positive margin gives a first z near the best one.
+    _find_best(lanes.total(gain) / (1 + lanes.total(total)), menu.max_offer, scratch.blocks, width)
+    size = 0
+    for start in range(0, width, LANES):
+        chosen = lanes.bits_above(lanes.load_padded(scratch.blocks[_OFFERED], start), 0.0)
+        while chosen:
+            scratch.offer[size] = start + trailing_zeros(chosen)
+            size += 1
+            chosen &= chosen - 1
+    return size
+
+
+@inline
+def _find_best(guess: float, most: int, blocks: Floats, width: int) -> None:
     """Dinkelbach's iteration, from a guess z at the best expected margin.
 
     The next offer is the ``most`` largest positive u·(margin − z), and the next z is that offer's
@@ -107,16 +126,14 @@ def _find_best(guess: float, most: int, blocks: Floats) -> None:
     level = best_level = guess * (1 - 1e-9)
     best = 0.0
     while True:
-        for start in range(0, blocks.shape[1], LANES):
+        for start in range(0, width, LANES):
             excess = lanes.load_padded(blocks[_MARGINS], start) - level
             score = lanes.load_padded(blocks[_WEIGHTS], start) * excess
-            lanes.store_padded(
-                blocks[_SCORES], start, lanes.if_above(score, 0.0, lanes.stamp(score, start))
-            )
-        gain, total, changed = lanes.spread(0.0), lanes.spread(0.0), 0
-        for start in range(0, blocks.shape[1], LANES):
+            lanes.store_padded(blocks[_SCORES], start, lanes.larger(score, 0.0))
+        gain, total, changed = lanes.spread(-0.0), lanes.spread(-0.0), 0
+        for start in range(0, width, LANES):
             score = lanes.load_padded(blocks[_SCORES], start)
-            ahead = _ranks(blocks[_SCORES], score, most)
+            ahead = _ranks(blocks[_SCORES][:width], start, most)
             weight = lanes.if_above(score, 0.0, lanes.load_padded(blocks[_WEIGHTS], start))
             weight = lanes.if_above(most, ahead, weight)
             before = lanes.load_padded(blocks[_OFFERED], start)
@@ -136,16 +153,20 @@ def _find_best(guess: float, most: int, blocks: Floats) -> None:
 
 
 @inline
-def _ranks(scores: Floats, block: Any, most: int) -> Any:
+def _ranks(scores: Floats, start: int, most: int) -> Any:
     """Return how many scores exceed each of a block's, right enough to pick the ``most`` best."""
     if len(scores) == LANES:
+        block = lanes.load_padded(scores, 0)
         ahead = lanes.roughly_ahead(block)
         # Rough ranks go wrong only by ties, and a tie that matters lets too many in.
         if lanes.count_bits(lanes.bits_above(most, ahead) & lanes.bits_above(block, 0.0)) <= most:
             return ahead
-    ahead = lanes.spread(0.0)
-    for start in range(0, len(scores), LANES):
-        ahead = ahead + lanes.count_above(scores, start, block)
+    for other in range(0, len(scores) if start == 0 else 0, LANES):
+        block = lanes.load_padded(scores, other)
+        lanes.store_padded(scores, other, lanes.if_above(block, 0.0, lanes.stamp(block, other)))
+    ahead, block = lanes.spread(0.0), lanes.load_padded(scores, start)
+    for other in range(0, len(scores), LANES):
+        ahead = ahead + lanes.count_above(scores, other, block)
     return ahead
 
 
@@ -185,6 +206,18 @@ class LogitSource(NamedTuple):
         earn(state, copy, self.rewards[product], receipt)
         hold(frame, state, copy, product, menu.unit[product], steps, receipt)
         return True
+
+    def anticipate(
+        self, menu: LogitMenu, customer: int, key: np.uint64, next_key: np.uint64
+    ) -> None:
+        following = max(draw(self.arrivals, 0, next_key), 0)
+        prefetch_row(menu.weights[following])
+        prefetch_row(menu.durations[following])
+        prefetch_row(self.distribution[following])
+        own_key = split(key, DURATION)
+        for index in self.distribution[max(customer, 0)]:
+            row, _ = find_row(self.durations.lotteries, index, own_key)
+            prefetch(row, 1)
 
     def reveal(self, step: int, features: NDArray[np.float32], request: Floats) -> None:
         pass

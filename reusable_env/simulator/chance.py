@@ -99,11 +99,17 @@ _scale: Any = intrinsic(_wide_product)
 
 
 @inline
-def draw(lotteries: Lotteries, index: int, key: np.uint64) -> int:
-    """Return the value of lottery ``index`` that a key picks."""
+def find_row(lotteries: Lotteries, index: int, key: np.uint64) -> tuple[Ints, int]:
+    """Return the row of lottery ``index`` that a key picks, and a number for its threshold."""
     first = lotteries.start[index]
     place, rest = _scale(key, lotteries.start[index + 1] - first)
-    row = lotteries.rows[first + place]
+    return lotteries.rows[first + place], rest
+
+
+@inline
+def draw(lotteries: Lotteries, index: int, key: np.uint64) -> int:
+    """Return the value of lottery ``index`` that a key picks."""
+    row, rest = find_row(lotteries, index, key)
     return int(row[1 + (rest >= row[0])])
 
 

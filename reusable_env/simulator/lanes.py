@@ -59,44 +59,64 @@ def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
 
 
 def _window(context: Any, builder: Any, kind: Any, array: Any, start: Any) -> tuple[Any, Any]:
-    """Return a pointer to ``array[start]``, and the lanes that lie inside the array."""
+    """Return a pointer to ``array[start]``, and how many numbers are left from there on."""
     view = context.make_array(kind)(context, builder, array)
     left = builder.sub(builder.extract_value(view.shape, 0), start)
     vector = ir.VectorType(context.get_data_type(kind.dtype), LANES)
     pointer = builder.bitcast(builder.gep(view.data, [start]), vector.as_pointer())
-    return pointer, builder.icmp_signed("<", _ORDER, _spread(builder, left))
+    return pointer, left
+
+
+def _inside(builder: Any, left: Any) -> Any:
+    return builder.icmp_signed("<", _ORDER, _spread(builder, left))
+
+
+def _load_bytes(builder: Any, pointer: Any, left: Any) -> Any:
+    """Few processors have a masked load of bytes. Two words that overlap will mostly do."""
+    word, flags = ir.IntType(64), ir.VectorType(ir.IntType(8), LANES)
+    result = cgutils.alloca_once(builder, flags)
+    fits = builder.icmp_signed(">", left, word(8 if sys.byteorder == "little" else 2**62))
+    with builder.if_else(fits) as (by_words, by_bytes):
+        with by_words:
+            end = _call(builder, "llvm.smin.i64", word, left, word(LANES))
+            last = cgutils.pointer_add(builder, pointer, builder.sub(end, word(8)))
+            low, high = (builder.bitcast(place, word.as_pointer()) for place in (pointer, last))
+            overlap = builder.mul(builder.sub(word(LANES), end), word(8))
+            words = builder.load(low, align=1), builder.lshr(builder.load(high, align=1), overlap)
+            pair = ir.Constant(ir.VectorType(word, 2), None)
+            for place, value in enumerate(words):
+                pair = builder.insert_element(pair, value, _INT32(place))
+            builder.store(builder.bitcast(pair, flags), result)
+        with by_bytes:
+            name, zeros = f"llvm.masked.load.v{LANES}i8.p0", ir.Constant(flags, None)
+            inside = _inside(builder, left)
+            builder.store(_call(builder, name, flags, pointer, _INT32(1), inside, zeros), result)
+    return builder.load(result)
 
 
 def _load(whole: bool) -> Any:
     def typer(typing: Any, array: Any, start: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            pointer, inside = _window(context, builder, array, *values)
+            pointer, left = _window(context, builder, array, *values)
             if whole:
                 return builder.load(pointer, align=8, typ=_DOUBLES)
-            vector = ir.VectorType(context.get_data_type(array.dtype), LANES)
-            name = f"llvm.masked.load.v{LANES}{'f64' if vector == _DOUBLES else 'i8'}.p0"
-            zeros = ir.Constant(vector, None)
-            loaded = _call(builder, name, vector, pointer, _INT32(1), inside, zeros)
-            return loaded if vector == _DOUBLES else builder.sitofp(loaded, _DOUBLES)
+            if array.dtype == types.float64:
+                name, zeros = f"llvm.masked.load.v{LANES}f64.p0", ir.Constant(_DOUBLES, None)
+                return _call(
+                    builder, name, _DOUBLES, pointer, _INT32(1), _inside(builder, left), zeros
+                )
+            return builder.sitofp(_load_bytes(builder, pointer, left), _DOUBLES)
 
         return _LANES(array, types.int64), emit
 
     return intrinsic(typer)
 
 
-def _store(whole: bool) -> Any:
-    def typer(typing: Any, array: Any, start: Any, lanes: Any) -> Any:
-        def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
-            pointer, inside = _window(context, builder, array, *values[:2])
-            if whole:
-                builder.store(values[2], pointer, align=8)
-            else:
-                name = f"llvm.masked.store.v{LANES}f64.p0"
-                _call(builder, name, ir.VoidType(), values[2], pointer, _INT32(1), inside)
+def _store(typing: Any, array: Any, start: Any, lanes: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        builder.store(values[2], _window(context, builder, array, *values[:2])[0], align=8)
 
-        return types.none(array, types.int64, _LANES), emit
-
-    return intrinsic(typer)
+    return types.none(array, types.int64, _LANES), emit
 
 
 def _count_above(typing: Any, array: Any, start: Any, lanes: Any) -> Any:
@@ -168,9 +188,9 @@ def _roughly_ahead(builder: Any, lanes: Any) -> Any:
     keys = builder.shuffle_vector(halves, halves, ir.Constant(words, upper))
     counts = []
     for turn in range(1, LANES):
-        order = ir.Constant(words, [(lane + turn) % LANES for lane in range(LANES)])
-        behind = builder.sub(keys, builder.shuffle_vector(keys, keys, order))
-        counts.append(builder.lshr(behind, ir.Constant(words, [31] * LANES)))
+        order = ir.Constant(words, [lane ^ turn for lane in range(LANES)])
+        ahead = builder.icmp_signed(">", builder.shuffle_vector(keys, keys, order), keys)
+        counts.append(builder.zext(ahead, words))
     while len(counts) > 1:
         counts = [*counts[2:], builder.add(counts[0], counts[1])]
     return builder.sitofp(counts[0], _DOUBLES)
@@ -189,11 +209,10 @@ def _if_above(builder: Any, left: Any, right: Any, value: Any) -> Any:
 
 load: Any = _load(whole=False)
 """``load(array, start)``: a contiguous float64 or int8 array's lanes, with 0 past its end."""
-store: Any = _store(whole=False)
-"""``store(array, start, lanes)``: writes nothing past the array's end."""
 load_padded: Any = _load(whole=True)
-store_padded: Any = _store(whole=True)
-"""The same for float64 arrays made by ``padded``. A load need not wait for such a store."""
+"""The same for a float64 array that has all the lanes, such as one made by ``padded``."""
+store_padded: Any = intrinsic(_store)
+"""``store_padded(array, start, lanes)``: the array must have room for all the lanes."""
 count_above: Any = intrinsic(_count_above)
 """``count_above(padded, start, lanes)``: how many of that block's numbers exceed each lane."""
 spread: Any = _on_lanes(_LANES, 1, lambda builder, lanes: lanes)
@@ -207,7 +226,10 @@ larger: Any = _on_lanes(_LANES, 2, _larger)
 if_above: Any = _on_lanes(_LANES, 3, _if_above)
 """``if_above(left, right, value)``: ``value`` where left > right, else 0."""
 count_bits: Any = intrinsic(
-    lambda typing, bits: (types.int64(types.int64), lambda _, builder, __, values: builder.ctpop(*values))
+    lambda typing, bits: (
+        types.int64(types.int64),
+        lambda _, builder, __, values: builder.ctpop(*values),
+    )
 )
 """``count_bits(number)``: how many of its bits are set."""
 bits_above: Any = _on_lanes(types.int64, 2, _bits_above)

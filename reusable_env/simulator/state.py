@@ -116,6 +116,9 @@ class Source(Protocol):
     ) -> bool:
         """Draw a feasible offer's outcome, then earn and hold. Return whether it was taken up."""
 
+    def anticipate(self, menu: Menu, customer: int, key: np.uint64, next_key: np.uint64) -> None:
+        """Optional: prefetch what this step's outcome and the next arrival will read."""
+
     def reveal(self, step: int, features: NDArray[np.float32], request: Floats) -> None:
         """Write what is known of this very customer, beyond the type, over the type's features."""
 

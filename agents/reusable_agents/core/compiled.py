@@ -176,6 +176,8 @@ def _follow(
         )
         if len(types):
             types[done] = sight.customer
+        keys = split(state.key[0], sight.step), split(state.key[0], sight.step + 1)
+        world.source.anticipate(world.menu, sight.customer, keys[0], keys[1])
         size = _ask(plan, world.frame, world.menu, sight, key, scratch)
         close_step(world, state, 0, scratch.offer, size, receipt, tally)
         open_step(world, state, 0)
