@@ -1,7 +1,7 @@
 """``imwu`` and ``imwu-theory``: Algorithms 1 and 2 of Zhang and Cheung, "Online Resource
 Allocation for Reusable Resources".
 
-Both are the same algorithm. They differ only in ``Constants``; docs/agents.md says why.
+Both are the same algorithm. They differ only in ``Constants``; docs/paper.md says why.
 """
 
 from __future__ import annotations

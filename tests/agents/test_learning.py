@@ -40,13 +40,16 @@ PRICES = {"actions": "prices", "hold": 3, "balance": 0.5}
 def test_the_compiled_network_acts_as_the_model_does(algorithm, make, options):
     problem = make(horizon=300)
     model = algorithm("MlpPolicy", ReusableVecEnv(problem, **options), seed=1)
-    with torch.no_grad():
-        for parameter in model.policy.parameters():
-            parameter.normal_(0, 0.25)  # An untrained network would barely vary its action.
+    # An untrained network would barely vary its action, and some random ones refuse everybody.
+    for _ in range(20):
+        with torch.no_grad():
+            for parameter in model.policy.parameters():
+                parameter.normal_(0, 0.25)
+        if (theirs := run(problem, model)).admitted > 5:
+            break
     ours = TrainedPolicy._of_network(
         problem, options, export_layers(model), algorithm is MaskablePPO
     )
-    theirs = run(problem, model)
     assert theirs.admitted > 5
     np.testing.assert_array_equal(run(problem, ours).curve, theirs.curve)
     np.testing.assert_array_equal(run(problem, ours, stepped=True).curve, theirs.curve)
@@ -91,15 +94,18 @@ def test_a_saved_policy_loads_as_it_was_and_is_not_overwritten(algo, tmp_path):
         run("trunk", tmp_path)
 
 
-@pytest.mark.parametrize("name", ["policy-1-network", "policy-1-curves"])
-def test_a_format_1_policy_still_opens_and_plays_without_torch(name):
+@pytest.mark.parametrize(
+    ("name", "released"), [("policy-1-network", 1.92647), ("policy-1-curves", 1.92642)]
+)
+def test_a_format_1_policy_still_opens_and_plays_without_torch(name, released):
     code = (
         "import sys, reusable_agents; print(reusable_agents.run('trunk', sys.argv[1]).objective);"
         "assert 'torch' not in sys.modules"
     )
     printed = subprocess.check_output([sys.executable, "-c", code, FIXTURES / name], text=True)
-    # Both learnt the optimal policy, so on the same seed they earn just what it does.
-    assert float(printed) == run("trunk", "exact").objective
+    assert float(printed) == released
+    # Both learnt all but the optimal policy: on the same seed they differ by a few customers.
+    assert released == pytest.approx(run("trunk", "exact").objective, abs=1e-4)
 
 
 class Trap:
