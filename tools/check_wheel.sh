@@ -1,15 +1,17 @@
 #!/usr/bin/env bash
 # Installs the last commit as strangers would, outside the checkout, and runs the main job.
-# It needs the .venv that `make test` sets up.
 set -euo pipefail
 root=$(cd "$(dirname "$0")/.." && pwd)
 scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
 cd "$scratch"
 
+"${PYTHON:-python3}" -m venv clean
+install() { clean/bin/python -m pip install --quiet --no-compile -c "$root/constraints.txt" "$@"; }
+
 echo "== A wheel from a git URL holds the three packages, their data, and nothing else"
-"$root/.venv/bin/python" -m pip wheel --quiet --no-deps -w dist "git+file://$root"
-"$root/.venv/bin/python" - dist/*.whl <<'PYTHON'
+clean/bin/python -m pip wheel --quiet --no-deps -w dist "git+file://$root"
+clean/bin/python - dist/*.whl <<'PYTHON'
 import sys, zipfile
 
 names = set(zipfile.ZipFile(sys.argv[1]).namelist())
@@ -20,8 +22,7 @@ assert {f"{package}/py.typed" for package in packages} <= names
 PYTHON
 
 echo "== In a clean environment, without extras, all that needs no torch runs"
-"$root/.venv/bin/python" -m venv clean
-clean/bin/python -m pip install --quiet --no-compile -c "$root/constraints.txt" dist/*.whl
+install dist/*.whl
 clean/bin/reusable bench assortment-20 --agents greedy,osa,imwu,bid-price --seeds 2 --jobs 2 --out out
 clean/bin/reusable report out
 clean/bin/reusable train trunk --algo policy-search --steps 100000 --out searched
@@ -30,17 +31,14 @@ clean/bin/reusable bench trunk --agents ppo 2>refusal.txt || status=$?
 [ "$status" = 2 ]
 grep "'rl' extra" refusal.txt
 
-echo "== With the rl extra's packages, PPO trains"
-# They are borrowed from the checkout's environment, whose own copy of this project stays hidden.
-site=$(echo clean/lib/python*/site-packages)
-echo "$root"/.venv/lib/python*/site-packages >"$site/borrowed.pth"
-clean/bin/python -c 'import reusable_env, sys; assert reusable_env.__file__.startswith(sys.prefix)'
+echo "== With the rl extra, PPO trains"
+install "$(echo dist/*.whl)[rl]"
 clean/bin/reusable bench trunk --agents 'ppo(steps=8192)' --seeds 2 --horizon 2000 --jobs 1
-rm "$site/borrowed.pth"
 
 echo "== It runs where no cache can be written"
+site=$(echo clean/lib/python*/site-packages)
 # A file in each cache folder's place stops even root.
 find "$site"/reusable_{env,agents,bench} -name __pycache__ -prune -exec rm -r {} +
 find "$site"/reusable_{env,agents,bench} -type d -exec sh -c 'touch "$1/__pycache__"' sh {} \;
-HOME=/dev/null XDG_CACHE_HOME=/dev/null clean/bin/reusable bench trunk --agents greedy,searched --seeds 2 --jobs 2
+HOME=/dev/null XDG_CACHE_HOME=/dev/null clean/bin/reusable bench trunk --agents searched --seeds 2 --jobs 2
 echo "The wheel is sound."

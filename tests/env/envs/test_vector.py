@@ -79,11 +79,18 @@ def test_seeds_may_be_listed_left_out_or_given_with_a_mask():
             assert_same_result(*(envs.step(np.ones(3, dtype=int)) for envs in pair))
 
 
-def test_a_copys_episode_does_not_depend_on_how_many_copies_there_are():
-    few, many = ReusableVectorEnv(WORKFORCE, 2), ReusableVectorEnv(WORKFORCE, 20_000)
+@pytest.mark.parametrize(
+    ("problem", "options", "copies"),
+    [(WORKFORCE, {}, 20_000), (SHOP, {"actions": "prices", "reward": "shaped", "hold": 3}, 600)],
+)
+def test_a_copys_episode_does_not_depend_on_how_many_copies_there_are(problem, options, copies):
+    """A large batch has a kernel compiled for its own sizes, which must change nothing."""
+    few, many = (ReusableVectorEnv(problem, count, **options) for count in (2, copies))
     few.reset(seed=0), many.reset(seed=0)
-    for _ in range(200):
-        assert_same(few.step(np.ones(2))[0], many.step(np.ones(20_000))[0][:2])
+    for actions in random_actions(few.action_space, 200):
+        ours, theirs = few.step(actions), many.step(np.concatenate([actions] * (copies // 2)))
+        assert_same(ours[:4], [part[:2] for part in theirs[:4]])
+        assert_same(ours[4], {key: part[:2] for key, part in theirs[4].items()})
 
 
 def test_a_reset_leaves_the_callers_options_alone():

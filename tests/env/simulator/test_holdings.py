@@ -1,11 +1,14 @@
 """Capacity holds, and what is taken comes back on time."""
 
+from unittest import mock
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from reusable_env import ReusableEnv, ReusableVectorEnv, TableProblem
+from reusable_env.envs import engine
 from tests import strategies
 from tests.env.samples import column, one_type, play, random_actions, shop, stay
 
@@ -50,7 +53,8 @@ def a_few_copies(moment):
 @settings(max_examples=10)
 @given(strategies.problems(durations=LONG_OR_SHORT, horizon=90))
 def test_the_books_balance_among_so_many_copies_that_most_durations_count_as_long(problem):
-    envs, random = ReusableVectorEnv(problem, 2**15), np.random.default_rng(0)
+    with mock.patch.object(engine, "_TAILORED_FROM", np.inf):  # Or each problem would compile.
+        envs, random = ReusableVectorEnv(problem, 2**15), np.random.default_rng(0)
     most = envs.single_action_space.n if problem.kind == "table" else 2
     actions = random.integers(most, size=envs.action_space.shape)
     watched = [a_few_copies(envs.reset(seed=0))]

@@ -19,10 +19,10 @@ from tests.env.samples import (
     stay,
 )
 
-COPIES = 2_000
+COPIES = 500  # More would have a kernel compiled for each problem.
 
 
-def sample(problem, action, steps=10):
+def sample(problem, action, steps=40):
     """Return the infos of ``COPIES × steps`` decisions, where capacity is to spare."""
     envs = ReusableVectorEnv(problem.with_capacity(dict.fromkeys(problem.resources, 1e4)), COPIES)
     history = play(envs, [np.array([action] * COPIES)] * steps)
@@ -104,7 +104,7 @@ def test_types_arrive_by_their_chances_and_the_rest_is_nobody():
 
 def test_arrivals_are_independent_across_steps_and_copies():
     envs = ReusableVectorEnv(one_type(stay(0), probability=0.5), COPIES)
-    came = column(play(envs, [np.zeros(COPIES)] * 9), "type") + 1
+    came = column(play(envs, [np.zeros(COPIES)] * 39), "type") + 1
     assert_frequencies((came[::2] + 2 * came[1::2]).ravel(), [0.25] * 4)
     assert_frequencies((came[:, ::2] + 2 * came[:, 1::2]).ravel(), [0.25] * 4)
 
