@@ -62,6 +62,13 @@ def test_a_network_learns_trunk_from_scratch(algo, steps):
     assert run("trunk", trained).objective > 0.95 * BEST_ON_TRUNK
 
 
+def test_ppo_on_prices_improves_on_its_start():
+    problem = scenario("assortment-20", seed=102, types=100, horizon=30_000)
+    before, after = (train(problem, "ppo", steps=steps) for steps in (0, 100_000))
+    gains = [run(problem, after, s).objective - run(problem, before, s).objective for s in range(5)]
+    assert min(gains) > 0
+
+
 def test_policy_search_improves_on_its_start():
     problem = scenario("cloud", seed=100, horizon=6_000)
     before, after = (train(problem, "policy-search", steps=steps) for steps in (0, 6_000_000))

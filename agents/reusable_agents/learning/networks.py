@@ -34,6 +34,7 @@ _CENTRES = {
     "balance": (0.1, 0.5),
     "evenness": (0.0, 0.5, 1.0),  # how far its objective weights move toward equal ones
 }
+_LONGEST_TRIAL = 128
 _PRICE_NOISE = -2.0  # the log of the first standard deviation of a price action
 
 
@@ -44,18 +45,20 @@ def train_network(
     problem, recipe = session.problem, RECIPES[algo]
     options = _price_options(session) if actions == "prices" else {}
     hold, lookahead = options.get("hold", 1), max(session.duration / 2, 50)
-    settings = {**recipe.settings, "gamma": 1 - hold / lookahead}
-    network: dict[str, Any] = {"net_arch": [64, 64]}
+    settings, network = dict(recipe.settings), dict[str, Any](net_arch=[64, 64])
     if algo == "ppo" and actions == "prices":
-        settings |= {"ent_coef": 0.0, "learning_rate": 3e-3}
+        settings |= {"ent_coef": 0.0, "learning_rate": 1e-3, "n_epochs": 2}
         network["log_std_init"] = _PRICE_NOISE
-    settings |= given
+        # A trial price shows its effect only over many customers. The policy still plays at the
+        # shorter hold, which has the same observation unless it is 1.
+        hold = min(4 * hold, _LONGEST_TRIAL) if hold > 1 else 1
+    settings |= {"gamma": 1 - hold / lookahead, **given}
     envs = ReusableVecEnv(
         problem,
         recipe.copies,
         horizon=session.episode,
         reward="shaped",
-        **{"balance": _BALANCE, **options},
+        **{"balance": _BALANCE, **options, "hold": hold},
     )
     # Centred and scaled so that a discounted return is of order 1, whatever the problem's units.
     scale = problem._world.frame.typical_reward * math.sqrt(lookahead) / 2
