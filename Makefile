@@ -9,7 +9,7 @@ demo: .venv/installed-rl
 	$(BIN)/reusable bench assortment-20 --agents greedy,osa,imwu,bid-price,ppo --out runs/demo
 
 test: .venv/installed-all
-	$(BIN)/pytest -n 2 --dist loadfile
+	$(BIN)/pytest -n 2 --dist worksteal
 
 lint: .venv/installed-all
 	$(BIN)/ruff check .
