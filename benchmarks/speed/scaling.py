@@ -56,6 +56,7 @@ def main() -> None:
     """Print the figures."""
     # A child's peak starts at its parent's size, so these come before anything grows here.
     process("-c", _FIRST_STEP)
+    process("-c", _MANY_COPIES.partition("for _")[0])  # Both fill the cache of compiled code.
     peer = ("-c", "import gymnasium; gymnasium.make('CartPole-v1').reset()")
     starts = {
         "import and first step": ("-c", _FIRST_STEP),

@@ -15,14 +15,18 @@ from reusable_env.simulator.step import restart
 # Cells of the calendar: small enough for one copy to stay in cache, and for a batch to stay small.
 _COPY_CELLS = 2**16
 _BATCH_CELLS = 2**21
+# A very large batch gets more, or most of its holdings would wait in the slower heap.
+_FEWEST_COPY_CELLS, _MOST_BATCH_CELLS = 2**11, 2**24
 _POSTPONED = 256
+_MOVED_AT_ONCE = 32
 
 
 class Batch:
     """The state of ``copies`` independent copies of a problem."""
 
     def __init__(self, copies: int, objectives: int, resources: int, options: int, longest: int):
-        days = max(1, min(_COPY_CELLS, _BATCH_CELLS // copies) // resources)
+        cells = min(max(_BATCH_CELLS, _FEWEST_COPY_CELLS * copies), _MOST_BATCH_CELLS)
+        days = max(1, min(_COPY_CELLS, cells // copies) // resources)
         window = min(1 << (days.bit_length() - 1), 1 << max(longest - 1, 0).bit_length())
         self._entries_per_step = resources if longest > window else 0
         self.state = State(
@@ -63,10 +67,21 @@ class Batch:
         # A few steps beyond those asked for keep this check off the path of most steps.
         needed = used + (steps + 8) * self._entries_per_step
         if needed > heap.shape[1]:
-            larger = np.zeros((len(heap), needed + used // 2, 2), dtype=np.int64)
-            larger[:, :used] = heap[:, :used]
-            self.state = self.state._replace(heap=larger)
+            self.state = self.state._replace(heap=_widened(heap, needed + used // 2))
         return int(self.state.heap.shape[1] - used) // self._entries_per_step
+
+
+def _widened(heap: Ints, entries: int) -> Ints:
+    """Lengthen every copy's heap in place: a second array would nearly double the peak memory.
+
+    No view of the heap outlives a kernel's call, so its memory may move.
+    """
+    (copies, before, _), heap = heap.shape, np.require(heap, requirements="OCW")
+    heap.resize((copies, entries, 2), refcheck=False)
+    old = heap.reshape(-1)[: copies * before * 2].reshape(copies, before, 2)
+    for first in reversed(range(0, copies, _MOVED_AT_ONCE)):
+        heap[first : first + _MOVED_AT_ONCE, :before] = old[first : first + _MOVED_AT_ONCE]
+    return heap
 
 
 def new_tally(types: int, objectives: int, resources: int, marks: Ints, warmup: int) -> Tally:
