@@ -76,7 +76,7 @@ def _widened(heap: Ints, entries: int) -> Ints:
 
     No view of the heap outlives a kernel's call, so its memory may move.
     """
-    (copies, before, _), heap = heap.shape, np.require(heap, requirements="OCW")
+    (copies, before, _), heap = heap.shape, np.require(heap, requirements=["O", "C", "W"])
     heap.resize((copies, entries, 2), refcheck=False)
     old = heap.reshape(-1)[: copies * before * 2].reshape(copies, before, 2)
     for first in reversed(range(0, copies, _MOVED_AT_ONCE)):
