@@ -17,7 +17,7 @@ lint: .venv/installed-all
 	$(BIN)/mypy
 
 leaderboard: .venv/installed-rl
-	cd benchmarks && ../$(BIN)/python -m tables.leaderboard
+	cd benchmarks && ../$(BIN)/python -m tables.leaderboard $(ONLY)
 
 speed: .venv/installed-all
 	cd benchmarks && ../$(BIN)/python -m speed.compare && ../$(BIN)/python -m speed.scaling

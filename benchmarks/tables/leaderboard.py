@@ -1,12 +1,14 @@
 """Every agent on every scenario, written into docs/leaderboard.md.
 
-    python -m tables.leaderboard
+    python -m tables.leaderboard [SCENARIO ...]
 
+Given scenarios, it rewrites only their rows of learned agents, which take nearly all of the time.
 Runs are kept under runs/leaderboard, so the command resumes. Delete that folder to start afresh.
 """
 
 from __future__ import annotations
 
+import sys
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +16,8 @@ import numpy as np
 from reusable_bench import Results, benchmark
 from reusable_bench.statistics import estimate, gaps
 from reusable_env import SCENARIOS, load_problem, solve_exact
-from tables.pages import ROOT, write_table
+from reusable_env.errors import check_choice
+from tables.pages import ROOT, read_rows, write_table
 
 PAGE = "leaderboard.md"
 TRAINING_SEEDS = range(3)
@@ -102,21 +105,17 @@ def planner_rows(results: dict[str, Results]) -> list[list[str]]:
     return rows
 
 
-def learner_rows(
-    learned: dict[str, dict[Learner, tuple[list[float], list[float]]]],
-) -> list[list[str]]:
-    """One row a scenario: untrained → trained, with the range over the training seeds."""
+def learner_rows(problem: str) -> list[list[str]]:
+    """The page's rows, with this scenario's measured: untrained → trained, and the range."""
+    cells = dict.fromkeys(LEARNERS, "–")
+    for learner, (before, after) in learned_gaps(problem).items():
+        spread = f"{100 * min(after):.1f} to {100 * max(after):.1f}"
+        cells[learner] = f"{100 * np.mean(before):.1f} → {100 * np.mean(after):.1f}<br>({spread})"
+    known = {row[0].strip("`"): row[1:] for row in read_rows(PAGE, "learners")}
+    known[problem] = list(cells.values())
     names = [f"`{each.name}({each.settings})`".replace("()", "") for each in LEARNERS]
-    rows = [["Scenario", *(f"{name}<br>trained" for name in names)]]
-    for problem, found in learned.items():
-        cells = dict.fromkeys(LEARNERS, "–")
-        for learner, (before, after) in found.items():
-            spread = f"{100 * min(after):.1f} to {100 * max(after):.1f}"
-            cells[learner] = (
-                f"{100 * np.mean(before):.1f} → {100 * np.mean(after):.1f}<br>({spread})"
-            )
-        rows.append([f"`{problem}`", *cells.values()])
-    return rows
+    rows = [[f"`{name}`", *known.get(name, ["not run"] * len(names))] for name in SCENARIOS]
+    return [["Scenario", *(f"{name}<br>trained" for name in names)], *rows]
 
 
 def interval_rows(results: dict[str, Results]) -> list[list[str]]:
@@ -147,14 +146,19 @@ def trunk_rows() -> list[list[str]]:
     return rows
 
 
-def main() -> None:
+def main(only: list[str]) -> None:
     """Measure what is missing, and rewrite the page's tables."""
-    planned = {name: measure(name, "planners", list(PLANNERS)) for name in (*SCENARIOS, *EXAMPLES)}
-    write_table(PAGE, "planners", planner_rows(planned))
-    write_table(PAGE, "interval", interval_rows(planned))
-    write_table(PAGE, "learners", learner_rows({name: learned_gaps(name) for name in SCENARIOS}))
-    write_table(PAGE, "trunk", trunk_rows())
+    for name in only:
+        check_choice("scenario", name, SCENARIOS)
+    if not only:
+        problems = (*SCENARIOS, *EXAMPLES)
+        planned = {name: measure(name, "planners", list(PLANNERS)) for name in problems}
+        write_table(PAGE, "planners", planner_rows(planned))
+        write_table(PAGE, "interval", interval_rows(planned))
+        write_table(PAGE, "trunk", trunk_rows())
+    for name in only or SCENARIOS:
+        write_table(PAGE, "learners", learner_rows(name))
 
 
 if __name__ == "__main__":
-    main()
+    main(sys.argv[1:])

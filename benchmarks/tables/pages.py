@@ -14,8 +14,18 @@ def write_table(page: str, name: str, rows: Sequence[Sequence[str]], text_column
     rule = ["---" if column < text_columns else "---:" for column in range(len(rows[0]))]
     table = "".join(f"| {' | '.join(row)} |\n" for row in [rows[0], rule, *rows[1:]])
     path = ROOT / "docs" / page
-    pattern = re.compile(rf"(<!-- {name} -->\n).*?(<!-- end -->)", re.DOTALL)
-    text, count = pattern.subn(lambda found: found[1] + table + found[2], path.read_text("utf-8"))
-    if count != 1:
-        raise LookupError(f"{path} must have one <!-- {name} --> … <!-- end -->.")
-    path.write_text(text, "utf-8")
+    before, _, after = _cut(path, name)
+    path.write_text(before + table + after, "utf-8")
+
+
+def read_rows(page: str, name: str) -> list[list[str]]:
+    """Return the rows of a table that ``write_table`` wrote, without its header."""
+    lines = _cut(ROOT / "docs" / page, name)[1].splitlines()
+    return [line[2:-2].split(" | ") for line in lines[2:]]
+
+
+def _cut(path: Path, name: str) -> tuple[str, ...]:
+    pattern = rf"(.*<!-- {name} -->\n)(.*?)(<!-- end -->.*)"
+    if found := re.fullmatch(pattern, path.read_text("utf-8"), re.DOTALL):
+        return found.groups()
+    raise LookupError(f"{path} must have <!-- {name} --> … <!-- end -->.")
