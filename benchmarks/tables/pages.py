@@ -26,6 +26,7 @@ def read_rows(page: str, name: str) -> list[list[str]]:
 
 def _cut(path: Path, name: str) -> tuple[str, ...]:
     pattern = rf"(.*<!-- {name} -->\n)(.*?)(<!-- end -->.*)"
-    if found := re.fullmatch(pattern, path.read_text("utf-8"), re.DOTALL):
+    text = path.read_text("utf-8")
+    if text.count(f"<!-- {name} -->") == 1 and (found := re.fullmatch(pattern, text, re.DOTALL)):
         return found.groups()
-    raise LookupError(f"{path} must have <!-- {name} --> … <!-- end -->.")
+    raise LookupError(f"{path} must have one <!-- {name} --> … <!-- end -->.")
