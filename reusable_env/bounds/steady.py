@@ -16,7 +16,7 @@ from reusable_env.bounds.master import Master
 from reusable_env.errors import ReusableError
 from reusable_env.problems import Briefing
 from reusable_env.scenarios import ProblemLike, load_problem
-from reusable_env.simulator.jit import Flags, Floats, Ints, entry_point, kernel
+from reusable_env.simulator.jit import Flags, Floats, Ints, kernel
 from reusable_env.simulator.state import Menu, Scratch
 
 _GROUPS = 8
@@ -107,7 +107,6 @@ class Population:
             scratch,
             self._prices,
         )
-        self._respond = entry_point(_respond, *self._arguments, self._prices)
 
     def respond(self, prices: Floats) -> Floats:
         """Return (groups, I + R): each group's mean rewards and volumes under the oracle.
@@ -116,7 +115,7 @@ class Population:
         """
         self._prices[:] = prices
         response = np.zeros(self._prices.shape)
-        self._respond(*self._arguments, response)
+        _respond(*self._arguments, response)
         return response
 
 

@@ -4,9 +4,11 @@ import itertools
 
 import numpy as np
 import pytest
+from hypothesis import example, given
+from hypothesis import strategies as st
 
 from reusable_agents import make_agent, run
-from reusable_agents.curves.loss_system import optimal_prices
+from reusable_agents.curves.birth_death import new_chain, solve_chain
 from reusable_env import SCENARIOS, ReplayProblem, ReusableEnv, load_problem, solve_lp_s
 
 
@@ -22,12 +24,35 @@ def test_the_loss_systems_prices_give_the_best_of_all_policies():
         weights = np.cumprod([1, *(loads[list(lines)] / np.arange(1, lumps + 1))])
         return weights / weights.sum(), weights[:-1] @ rewards[list(lines)] / weights.sum()
 
-    prices, chances = optimal_prices(rewards, loads, lumps)
+    chain = new_chain()
+    assert solve_chain(rewards, loads, lumps, chain) == lumps
+    prices, chances = chain.prices[:lumps], chain.chances[: lumps + 1]
     ours = chances_and_gain((rewards - loads * prices[:, None]).argmax(axis=1))
     best = max(chances_and_gain(lines)[1] for lines in itertools.product(range(4), repeat=lumps))
     assert ours[1] == pytest.approx(best)
     assert chances == pytest.approx(ours[0])
     assert (np.diff(prices) > 0).all()
+
+
+@given(
+    lumps=st.integers(1_025, 6_000),
+    dear=st.floats(0.1, 0.95),
+    cheap=st.floats(0.1, 3),
+    worth=st.floats(0.05, 0.95),
+)
+@example(lumps=5_000, dear=0.6, cheap=0.9, worth=0.29)
+def test_a_cut_chain_earns_what_the_best_threshold_of_the_whole_one_does(lumps, dear, cheap, worth):
+    loads = lumps * np.array([dear + cheap, dear, 0])
+    rewards = lumps * np.array([dear + worth * cheap, dear, 0])
+
+    def gain(kept):
+        lines = np.r_[np.zeros(lumps - kept, int), np.ones(kept, int), 2]
+        logs = np.r_[0, np.log(loads[lines[:-1]] / np.arange(1, lumps + 1)).cumsum()]
+        return np.average(rewards[lines], weights=np.exp(logs - logs.max()))
+
+    chain = new_chain()
+    solve_chain(rewards, loads, lumps, chain)
+    assert chain.chances @ chain.reward == pytest.approx(max(map(gain, range(100))), rel=1e-7)
 
 
 def test_it_earns_nearly_the_exact_optimum_of_trunk():

@@ -10,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 
 from reusable_agents.curves.demand import Demand, trace_demand
-from reusable_agents.curves.loss_system import price_resource
+from reusable_agents.curves.loss_system import price_resources
 from reusable_agents.curves.plan import POINTS, Curves, leaning
 from reusable_env import Briefing
 from reusable_env.bounds.steady import SteadyState
@@ -51,6 +51,8 @@ class MeanField:
         self._diversion = 0.0
         self._worth = 0.0
         self._floor = np.zeros(len(briefing.resources))  # of the trial prices' centre
+        trials = min(max(100 // len(briefing.resources), 10), 24)
+        self._multiples = np.concatenate([[0], np.geomspace(0.4, 6, trials - 2), [_SOLD_OUT]])
         self._favour = np.ones(len(briefing.objectives))
 
     def anchor(self, solution: SteadyState, totals: Floats) -> None:
@@ -85,13 +87,7 @@ class MeanField:
         briefing, old = self.briefing, self.curves
         demand = self._trace(chances, samples)
         step = _DAMPING if old.prices.any() else 1.0
-        prices, met = np.zeros(old.prices.shape), np.zeros(self._met.shape)
-        means, fills, durations = np.zeros((3, len(prices)))
-        for r in np.flatnonzero(demand.loads[:, 0]):
-            lines = demand.margins[r], demand.loads[r], demand.amounts[r], demand.durations[r]
-            prices[r], means[r], fills[r], durations[r], met[r] = price_resource(
-                briefing.capacity[r], *lines, SAMPLES
-            )
+        prices, means, fills, durations, met = price_resources(briefing.capacity, demand, SAMPLES)
         renewed = self.random.random(met.shape) < step
         self._met = np.sort(np.where(renewed, met.clip(0, _SOLD_OUT), self._met), axis=1)
         alone, together = demand.lost_alone @ old.means, demand.lost_together @ old.means
@@ -124,7 +120,5 @@ class MeanField:
         met = self.random.permuted(self._met, axis=1)[:, :samples]
         prices = np.empty((samples, len(self.curves.weights) + len(met)))
         prices[:, : -len(met)], prices[:, -len(met) :] = self.curves.weights, met.T
-        count = int(np.clip(100 // len(met), 10, 24))
-        steps = np.concatenate([[0], np.geomspace(0.4, 6, count - 2), [_SOLD_OUT]])
-        trials = np.maximum(self.curves.means, self._floor)[:, None] * steps
+        trials = np.maximum(self.curves.means, self._floor)[:, None] * self._multiples
         return trace_demand(self.briefing, types, share, prices, trials)
