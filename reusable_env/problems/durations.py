@@ -140,10 +140,13 @@ class DurationBook:
 def _families(node: Any) -> Iterator[dict[str, Any]]:
     """Yield the durations under a node that name a distribution which must be tabulated."""
     for child in node.values() if isinstance(node, dict) else node:
-        if isinstance(child, dict) and isinstance(child.get("distribution"), str):
+        if not isinstance(child, dict):
+            if isinstance(child, list) and dict in map(type, child[:1]):
+                yield from _families(child)
+        elif isinstance(child.get("distribution"), str):
             if child["distribution"] != "geometric":
                 yield child
-        elif isinstance(child, dict) or (isinstance(child, list) and dict in map(type, child[:1])):
+        elif not isinstance(child.get("values"), list):
             yield from _families(child)
 
 

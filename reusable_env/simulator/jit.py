@@ -8,10 +8,7 @@ negative in compiled code: see ``pipeline``.
 from __future__ import annotations
 
 import functools
-import hashlib
-import sys
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -19,6 +16,7 @@ import numpy as np
 from numba.extending import overload_method
 from numpy.typing import NDArray
 
+from reusable_env.simulator.caching import cache_on_disk
 from reusable_env.simulator.pipeline import Compiler
 
 Floats = NDArray[np.float64]
@@ -33,14 +31,8 @@ _INLINED = {**_OPTIONS, "forceinline": True, "no_cpython_wrapper": True, "no_cfu
 
 def kernel(function: _Function) -> _Function:
     """Compile a function that Python calls, with a disk cache wherever one can be written."""
-    # Numba's cache watches only the file that defines a function. It names the cache file after
-    # the function, so a digest of all compiled sources in the name keeps inlined code fresh.
-    packages = sorted({"reusable_env", function.__module__.partition(".")[0]})
-    function.__qualname__ += "_" + "".join(_digest(package) for package in packages)
-    try:
-        compiled = numba.njit(cache=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
-    except RuntimeError:
-        compiled = numba.njit(no_cfunc_wrapper=True, **_OPTIONS)(function)
+    compiled = numba.njit(no_cfunc_wrapper=True, **_OPTIONS)(function)
+    cache_on_disk(compiled)
     return cast(_Function, compiled)
 
 
@@ -77,14 +69,3 @@ def _method_finder(declared: Callable[..., Any]) -> Callable[..., Any]:
         return getattr(self.instance_class, declared.__name__, declared)
 
     return find
-
-
-@functools.cache
-def _digest(package: str) -> str:
-    digest = hashlib.sha256()
-    for folder in getattr(sys.modules[package], "__path__", []):
-        for path in sorted(Path(folder).rglob("*.py")):
-            source = path.read_bytes()
-            if b"reusable_env.simulator" in source or path.parent.name == "simulator":
-                digest.update(source)
-    return digest.hexdigest()[:8]
