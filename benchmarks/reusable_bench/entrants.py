@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from reusable_agents import Agent, make_agent
+from reusable_agents import Agent, TrainedPolicy, make_agent
 from reusable_bench import limits, pickling, wording
 from reusable_env.calls import split_calls
 from reusable_env.errors import ReusableError, check_choice
@@ -33,7 +33,8 @@ class Entrant:
     @property
     def trains(self) -> bool:
         """Whether preparing it is likely to be long work."""
-        return self.agent.knows == "trained" and type(self.agent).prepare is not Agent.prepare
+        quick = Agent.prepare, TrainedPolicy.prepare
+        return self.agent.knows == "trained" and type(self.agent).prepare not in quick
 
 
 def enter_all(agents: Agents) -> list[Entrant]:

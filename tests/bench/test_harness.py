@@ -7,8 +7,9 @@ import pytest
 from scipy import stats
 
 import reusable_bench
-from reusable_agents import Agent, run
+from reusable_agents import Agent, run, train
 from reusable_bench import benchmark
+from reusable_bench.entrants import enter_all
 from reusable_bench.harness import AgentFailedWarning
 from reusable_env import ReusableError, solve_lp_s
 from tests.bench.samples import Counting, Faulty, Planner, desk
@@ -86,6 +87,11 @@ def test_an_agent_is_prepared_once_and_its_progress_is_shown(tmp_path):
     assert shares == sorted(shares)
     assert reports[-1] == (1, "3 of 3 runs")
     assert any("training Planner 50%" in detail for _, detail in reports)
+
+
+def test_a_learner_counts_as_training_and_a_trained_policy_does_not():
+    entrants = enter_all(["policy-search", train(desk(), "policy-search", steps=0)])
+    assert [entrant.trains for entrant in entrants] == [True, False]
 
 
 def test_an_agent_that_raises_is_reported_and_the_others_finish():
