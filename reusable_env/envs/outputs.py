@@ -3,13 +3,40 @@
 from __future__ import annotations
 
 import operator
+import sys
 from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike, NDArray
 
 from reusable_env.envs.kernel import Output
 from reusable_env.envs.options import Options, mask_width
 from reusable_env.problems import Problem, ReplayProblem
+
+
+class _Recycler:
+    """Hands out arrays of one shape, and takes the memory of those that nobody refers to any more.
+
+    Left to itself, the allocator may give a large array's pages back to the system after each step.
+    Getting them again takes longer than the step.
+    """
+
+    def __init__(self, shape: tuple[int, int], dtype: DTypeLike) -> None:
+        # A caller's loop still holds the last step's array while the next is written.
+        self._owners = [np.empty(shape, dtype), np.empty(shape, dtype)]
+        self._unused = self._references(0)
+
+    def _references(self, place: int) -> int:
+        return sys.getrefcount(self._owners[place])
+
+    def take(self) -> NDArray[Any]:
+        """Return a view. It, and any view or tensor made of it, counts as a reference."""
+        owners = self._owners
+        if self._references(0) != self._unused:
+            owners.reverse()
+            if self._references(0) != self._unused:
+                owners[0] = np.empty_like(owners[0])
+        return owners[0].view()
 
 
 class Outputs:
@@ -26,8 +53,10 @@ class Outputs:
         self._durations = "request" if problem._hides_durations else "durations"
         self._cyclic = problem.briefing.cycle > 0
         self._details = problem._details if isinstance(problem, ReplayProblem) else None
-        widths = width, ends[-1], mask_width(problem), 2 * self._cyclic
-        self._copies, self._shapes = copies, [(copies, each) for each in widths]
+        self._copies = copies
+        self._observations = _Recycler((copies, width), np.float32)
+        self._rows = _Recycler((copies, ends[-1]), np.float64)
+        self._shapes = (copies, mask_width(problem)), (copies, 2 * self._cyclic)
         # Copying rows out of one output is quicker, for one copy, than allocating a new one.
         self.reused = out = self.new()
         self.observation, self._numbers, self.mask = (array[0] for array in out[:3])
@@ -38,10 +67,10 @@ class Outputs:
 
     def new(self) -> Output:
         """Allocate all that a step can write to."""
-        (observed, numbers, masks, places), copies = self._shapes, self._copies
+        (masks, places), copies = self._shapes, self._copies
         return Output(
-            np.empty(observed, np.float32),
-            np.empty(numbers),
+            self._observations.take(),
+            self._rows.take(),
             np.empty(masks, np.int8),
             np.empty(copies),
             np.empty(copies, np.int64),
@@ -54,7 +83,7 @@ class Outputs:
     def new_without_info(self) -> Output:
         """Allocate only what is handed out when there is no ``info``."""
         observations, numbers, masks, rewards, types, steps, places, blocked, ended = self.reused
-        observations, rewards = np.empty_like(observations), np.empty_like(rewards)
+        observations, rewards = self._observations.take(), np.empty_like(rewards)
         return Output(
             observations, numbers, masks, rewards, types, steps, places, blocked, ended.copy()
         )

@@ -7,6 +7,8 @@ import os
 from reusable_env.simulator.model import Model
 
 _WINDOW = 0.01  # seconds between choices
+# A pause between bursts of steps counts as at most this many steps, or it would pass for a learner.
+_LONGEST_GAP = 8
 _WORK_A_THREAD = 20e-6  # seconds of a step; less is lost in handing it over
 _SMALLEST_SHARED, _MOST_BY_DEFAULT = 8_192, 8
 # Below this share of a program's time, its learner has better use for the cores.
@@ -44,17 +46,18 @@ class Pacer:
 
     def __init__(self, most: int) -> None:
         self.threads, self._most = 1, most
-        self._since = self._busy = self._alone = 0.0
+        self._ended = self._busy = self._idle = self._alone = 0.0
         self._steps = self._windows_left = 0
         self._rest = 1
 
     def note(self, started: float, ended: float) -> None:
         """Count a step, and perhaps change ``threads`` for the next."""
         self._busy += ended - started
-        self._steps += 1
-        if ended - self._since >= _WINDOW:
-            self._choose(self._busy / self._steps, self._busy / (ended - self._since))
-            self._since, self._busy, self._steps = ended, 0.0, 0
+        self._idle += min(started - self._ended, _LONGEST_GAP * (ended - started))
+        self._steps, self._ended = self._steps + 1, ended
+        if (window := self._busy + self._idle) >= _WINDOW:
+            self._choose(self._busy / self._steps, self._busy / window)
+            self._busy, self._idle, self._steps = 0.0, 0.0, 0
 
     def _choose(self, step: float, share: float) -> None:
         self._windows_left -= 1

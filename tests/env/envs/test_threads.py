@@ -1,6 +1,7 @@
 """Threads and ``info=False`` change nothing but the time taken."""
 
 import copy
+import itertools
 import multiprocessing
 import threading
 import time
@@ -117,24 +118,25 @@ def test_without_info_all_else_is_the_same(mode, reward):
     assert data_equivalence([(*step[:-1], {}) for step in full], bare, exact=True)
 
 
-def share_of_steps_on_threads(step_times, between):
+def share_of_steps_on_threads(step_times, gaps):
     """Play a pacer against a made-up clock."""
     pacer, now, counts = pacing.Pacer(len(step_times)), 0.0, []
-    for _ in range(20_000):
+    for gap in itertools.islice(itertools.cycle(gaps), 20_000):
         counts.append(pacer.threads)
-        started, now = now + between, now + between + step_times[pacer.threads - 1]
+        started, now = now + gap, now + gap + step_times[pacer.threads - 1]
         pacer.note(started, now)
     return np.mean(np.array(counts) > 1)
 
 
 @pytest.mark.parametrize(
-    ("step_times", "between", "low", "high"),
+    ("step_times", "gaps", "low", "high"),
     [
-        pytest.param([1e-4, 6e-5], 2e-5, 0.95, 1, id="they pay"),
-        pytest.param([1e-5, 9e-6], 1e-5, 0, 0, id="a small batch"),
-        pytest.param([1e-4, 6e-5], 1e-3, 0, 0, id="a learner takes most of the time"),
-        pytest.param([1e-4, 3e-4], 2e-5, 0, 0.03, id="the cores are busy"),
+        pytest.param([1e-4, 6e-5], [2e-5], 0.95, 1, id="they pay"),
+        pytest.param([1e-4, 6e-5], [0.1, *[2e-5] * 499], 0.95, 1, id="steps come in bursts"),
+        pytest.param([1e-5, 9e-6], [1e-5], 0, 0, id="a small batch"),
+        pytest.param([1e-4, 6e-5], [1e-3], 0, 0, id="a learner takes most of the time"),
+        pytest.param([1e-4, 3e-4], [2e-5], 0, 0.03, id="the cores are busy"),
     ],
 )
-def test_threads_are_used_only_where_they_pay(step_times, between, low, high):
-    assert low <= share_of_steps_on_threads(step_times, between) <= high
+def test_threads_are_used_only_where_they_pay(step_times, gaps, low, high):
+    assert low <= share_of_steps_on_threads(step_times, gaps) <= high

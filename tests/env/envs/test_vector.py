@@ -1,5 +1,7 @@
 """The native vector environment, against Gymnasium's own over single environments."""
 
+import weakref
+
 import gymnasium
 import numpy as np
 import pytest
@@ -177,3 +179,23 @@ def test_one_bad_action_among_thousands_is_named(bad):
     actions[217, 3] = bad
     with pytest.raises(ReusableError, match="copy 217"):
         envs.step(actions)
+
+
+@pytest.mark.parametrize("info", [True, False])
+def test_what_a_caller_keeps_of_a_step_is_never_overwritten(info):
+    envs = ReusableVectorEnv("cloud", 4, info=info)
+    envs.reset(seed=0)
+    ways, kept = [lambda a: a, lambda a: a[1, 1:], memoryview, None, None], []
+    for step in range(40):
+        observations, *_, infos = envs.step(np.ones(4, dtype=int))
+        if keep := ways[step % len(ways)]:
+            arrays = [observations, infos["totals"]] if info else [observations]
+            kept += [(keep(array), np.array(keep(array))) for array in arrays]
+    assert all(np.array_equal(held, copied) for held, copied in kept)
+
+
+def test_the_memory_of_dropped_observations_is_used_again():
+    envs = ReusableVectorEnv("cloud", 4)
+    envs.reset(seed=0)
+    owners = [weakref.ref(envs.step(np.ones(4, dtype=int))[0].base) for _ in range(10)]
+    assert all(owner() is not None for owner in owners)
