@@ -21,6 +21,7 @@ _BATCHES, _MOST_EPISODES = 16, 160
 _MOST_TRIALS = 12
 _LEAP, _NUDGE = 1.3, 1.08
 _CLEAR = 1.5  # standard errors
+_JAMMED, _HARMLESS = 0.95, 0.99  # shares of the best objective
 
 
 class Trial(NamedTuple):
@@ -30,9 +31,14 @@ class Trial(NamedTuple):
     rewards: Floats
     weights: Floats
 
+    @property
+    def objective(self) -> float:
+        """The mean reward of the objective that lags."""
+        return float(self.rewards.mean(axis=0).min())
+
     def beats(self, other: Trial) -> bool:
         """Whether this one's objective is clearly higher, on the same customers."""
-        gain = self.rewards.mean(axis=0).min() - other.rewards.mean(axis=0).min()
+        gain = self.objective - other.objective
         differences = (self.rewards - other.rewards) @ other.weights
         return bool(gain > _CLEAR * differences.std() / np.sqrt(max(len(differences) - 1, 1)))
 
@@ -40,15 +46,16 @@ class Trial(NamedTuple):
 def search(problem: Problem, policy: PricePolicy, steps: int) -> Trial:
     """Search the scale and the coupling, by trials of ``steps`` steps."""
     several = len(problem.resources) > 1
-    best, tried = _try(problem, policy, steps), {(policy.scale, policy.coupling)}
+    best = _try(problem, policy, steps)
+    tried = {(policy.scale, policy.coupling): best.objective}
 
     def improves(scale: float, coupling: float) -> bool:
         nonlocal best
         numbers = round(scale, 6), coupling * several
         if numbers in tried or len(tried) >= _MOST_TRIALS or coupling < 0:
             return False
-        tried.add(numbers)
         trial = _try(problem, policy._replace(scale=numbers[0], coupling=numbers[1]), steps)
+        tried[numbers] = trial.objective
         best = trial if trial.beats(best) else best
         return best is trial
 
@@ -58,6 +65,17 @@ def search(problem: Problem, policy: PricePolicy, steps: int) -> Trial:
     moves = [(1 / _NUDGE, 0), (_NUDGE, 0), (1, 1), (1, -1)]
     while any(improves(best.policy.scale * by, best.policy.coupling + more) for by, more in moves):
         pass
+    # A trial is short, so a policy one move from a jam may fall into it later. Stand further back.
+    scale, coupling = best.policy.scale, best.policy.coupling
+    if any(
+        objective < _JAMMED * best.objective
+        and own * _NUDGE > 0.999 * scale
+        and more >= coupling - 1
+        for (own, more), objective in tried.items()
+    ):
+        safer = policy._replace(scale=scale * _NUDGE, coupling=coupling + several)
+        if (trial := _try(problem, safer, steps)).objective > _HARMLESS * best.objective:
+            return trial
     return best
 
 
