@@ -28,11 +28,11 @@ _PPO = {
     "ent_coef": 0.02,
 }
 SHARED_PPO: Mapping[str, Any] = {
-    "learning_rate": 5e-3,
+    "learning_rate": 1e-2,
     "n_steps": 256,
     "n_epochs": 2,
     "gae_lambda": 0.7,
-    "ent_coef": 0.003,
+    "ent_coef": 0.1,
     "max_grad_norm": 10.0,
 }
 RECIPES = {
