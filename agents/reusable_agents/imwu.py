@@ -156,8 +156,11 @@ class IMWU(CompiledAgent):
         return Constants(targets, targets, 1 / (1 + eta))
 
     def _tolerance(self, samples: int) -> float:
-        """LP-RS is solved to within the error that sampling puts in it anyway."""
-        return min(0.03, 1 / math.sqrt(samples))
+        """LP-RS is solved to within the error that sampling puts in it anyway, about 1/√samples.
+
+        The upper bound, which is the estimate, is several times nearer than its certificate says.
+        """
+        return min(0.03, 4 / math.sqrt(samples))
 
     def _gate(self) -> Ints:
         return np.zeros(0, dtype=np.int64)

@@ -38,6 +38,7 @@ def _run_virtually(
     width, highest = len(work.prices), 0.0
     log_width = math.log(width)
     for step in range(len(types)):
+        oracle.anticipate(max(types[min(step + 1, len(types) - 1)], 0))  # type: ignore[attr-defined]
         rate, total = math.sqrt(log_width / (step + 1)), simd.spread(0.0)
         for start in range(0, width, LANES):
             weights = simd.exp(rate * (simd.load_padded(rows[_EXPONENTS], start) - highest))

@@ -68,6 +68,10 @@ class LogitOracle(NamedTuple):
         for product in offer:
             add_sale(self.products, customer, product, weights[product] * (share / total), out)
 
+    def anticipate(self, customer: int) -> None:
+        prefetch_row(self.weights[customer])
+        prefetch_row(self.products.durations[customer])
+
 
 @inline
 def _choose(
@@ -167,8 +171,11 @@ class LogitDynamics(NamedTuple):
         self, oracle: LogitOracle, customer: int, offer: Ints, key: np.uint64, outcome: StepOutcome
     ) -> bool:
         weights, total = oracle.weights[customer], 1.0
+        tables, own_key = self.sales.durations.tables, split(key, DURATION)
         for product in offer:
             total += weights[product]
+            row, _ = find_row(tables, self.sales.distribution[customer, product], own_key)
+            processor.prefetch(row, 1)
         left, place = uniform(split(key, OUTCOME)) * total, 0
         for product in offer:
             left -= weights[product]
@@ -178,17 +185,8 @@ class LogitDynamics(NamedTuple):
         sell(self.sales, oracle.products.unit[offer[place]], customer, offer[place], key, outcome)
         return True
 
-    def anticipate(
-        self, oracle: LogitOracle, customer: int, following: int, key: np.uint64
-    ) -> None:
-        following = max(following, 0)
-        prefetch_row(oracle.weights[following])
-        prefetch_row(oracle.products.durations[following])
-        prefetch_row(self.sales.distribution[following])
-        own_key = split(key, DURATION)
-        for index in self.sales.distribution[max(customer, 0)]:
-            row, _ = find_row(self.sales.durations.tables, index, own_key)
-            processor.prefetch(row, 1)
+    def anticipate(self, customer: int) -> None:
+        prefetch_row(self.sales.distribution[customer])
 
 
 class AssortmentProblem(ProductProblem):

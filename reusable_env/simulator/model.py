@@ -52,8 +52,8 @@ class Dynamics(Protocol):
 
 
 class _Prefetching(Protocol):
-    def anticipate(self, oracle: Any, customer: int, following: int, key: np.uint64) -> None:
-        """Dynamics may also prefetch what this step and the ``following`` customer will read."""
+    def anticipate(self, customer: int) -> None:
+        """An oracle or dynamics may also prefetch what they will read for the next customer."""
 
 
 class Arrivals(Protocol):

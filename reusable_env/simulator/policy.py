@@ -165,10 +165,9 @@ def follow(
         view = view_of(model, state, 0, split(key, state.clock[0]), outcome.work)
         if len(types):
             types[done] = view.customer
-        following = model.arrivals.guess(split(state.key[0], view.step + 1))
-        model.dynamics.anticipate(
-            model.oracle, view.customer, following, split(state.key[0], view.step)
-        )
+        following = max(model.arrivals.guess(split(state.key[0], view.step + 1)), 0)
+        model.oracle.anticipate(following)
+        model.dynamics.anticipate(following)
         close_step(model, _ask(policy, view), outcome, counters)
         open_step(model, state, 0)
 
