@@ -11,7 +11,7 @@ from numba import _dynfunc
 from numba.core import funcdesc, typed_passes
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import CompilerBase, DefaultPassBuilder
-from numba.core.compiler_machinery import LoweringPass, register_pass
+from numba.core.compiler_machinery import LoweringPass, PassManager, register_pass
 from numba.core.environment import lookup_environment
 from numba.core.types import RecursiveCall
 from numba.core.untyped_passes import InlineClosureLikes
@@ -96,18 +96,24 @@ def _load(lower: Lower) -> Any:
     return entry
 
 
+class _Passes(PassManager):  # type: ignore[misc]
+    def _runPass(self, index: int, step: Any, state: Any) -> None:
+        """Numba's own also spells out the types and flags for a profiler, at every pass."""
+        step.analysis = self._analysis
+        step.run_pass(state)
+
+
 class Compiler(CompilerBase):  # type: ignore[misc]
     """The ``pipeline_class`` of every kernel and inline function."""
 
     def define_pipelines(self) -> list[Any]:
-        passes = DefaultPassBuilder.define_nopython_pipeline(self.state)
+        passes = _Passes("nopython")
+        usual = DefaultPassBuilder.define_nopython_pipeline(self.state).passes
         # Nothing is allocated, so no array expression is fused and no variable is freed.
         skipped = {typed_passes.NopythonRewrites, typed_passes.IRLegalization}
         if not any(map(inspect.iscode, self.state.func_id.code.co_consts)):
             skipped.add(InlineClosureLikes)
         own = {typed_passes.NativeLowering: _Lowering, typed_passes.NopythonTypeInference: _Typing}
-        passes.passes = [
-            (own.get(kind, kind), name) for kind, name in passes.passes if kind not in skipped
-        ]
+        passes.passes = [(own.get(kind, kind), name) for kind, name in usual if kind not in skipped]
         passes.finalize()
         return [passes]
