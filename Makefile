@@ -41,7 +41,7 @@ references: .venv/installed-rl
 
 speed: .venv/installed-all
 	cd benchmarks && ../$(BIN)/python -m speed.compare && ../$(BIN)/python -m speed.training \
-		&& ../$(BIN)/python -m speed.scaling
+		&& ../$(BIN)/python -m speed.scaling && ../$(BIN)/python -m speed.models
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Sequence
 from typing import Any
 
@@ -108,7 +107,10 @@ class ReusableVecEnv(VecEnv):
 def _rows(infos: dict[str, Any], copies: int) -> list[dict[str, Any]]:
     """Turn a vector environment's info into one dict a copy."""
     keys = [key for key in infos if not key.startswith(("_", "final_"))]
-    if not keys:
-        return [{} for _ in range(copies)]
-    columns = [infos[key].tolist() if infos[key].ndim == 1 else infos[key] for key in keys]
-    return list(map(dict, map(zip, itertools.repeat(keys), zip(*columns, strict=True))))
+    # Copies of one dict have their keys in place already, and are quicker to fill.
+    rows = list(map(dict.copy, [dict.fromkeys(keys)] * copies))
+    for key in keys:
+        column = infos[key].tolist() if infos[key].ndim == 1 else list(infos[key])
+        for row, value in zip(rows, column, strict=True):
+            row[key] = value
+    return rows

@@ -144,9 +144,10 @@ class Engine:
         self._shaped_actions[...] = array
         if array.size >= _CHECKED_BY_NUMPY_FROM:
             highest = 1 if self._action_shape else self.problem.briefing.options
-            self._checked = bool(
-                array.dtype.kind != "f" and array.min() >= 0 and array.max() <= highest
-            )
+            # Read without its sign, a negative number is a large one, so one pass finds both.
+            whole = array.dtype.kind != "f" and array.dtype.isnative
+            highest = min(highest, 2 ** (8 * array.itemsize - 1) - 1)
+            self._checked = whole and bool(array.view(f"u{array.itemsize}").max() <= highest)
 
     def step(self, resting: Flags, out: Output) -> Output:
         """Apply ``self.actions`` to the copies that are not resting, and fill ``out``."""

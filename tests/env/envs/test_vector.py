@@ -199,3 +199,14 @@ def test_the_memory_of_dropped_observations_is_used_again():
     envs.reset(seed=0)
     owners = [weakref.ref(envs.step(np.ones(4, dtype=int))[0].base) for _ in range(10)]
     assert all(owner() is not None for owner in owners)
+
+
+@pytest.mark.parametrize("dtype", ["i1", "i8", ">i8", "u1", "f8"])
+@pytest.mark.parametrize("bad", [-1, 2])
+def test_one_bad_action_in_a_large_batch_is_named(dtype, bad):
+    envs, actions = ReusableVectorEnv("trunk", 5_000), np.ones(5_000, dtype=int)
+    envs.reset(seed=0)
+    envs.step(actions.astype(dtype))
+    actions[4_321] = bad
+    with pytest.raises(ReusableError, match="copy 4321"):
+        envs.step(actions.astype(dtype))
