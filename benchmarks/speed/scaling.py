@@ -12,7 +12,6 @@ import sys
 import tempfile
 import time
 
-from reusable_env import SCENARIOS
 from speed.compare import OURS, Work, seconds_each, vector_steps, whole_run
 
 _FIRST_STEP = f"""
@@ -76,15 +75,18 @@ def main() -> None:
     sizes = {
         "horizon": [whole_run("assortment-20", "imwu", steps) for steps in (200_000, 2_000_000)],
         "types": [whole_run(f"assortment-20(types={n})", "imwu") for n in (1_000, 10_000)],
+        "resources, for bid-price": [
+            whole_run(f"wavelengths(wavelengths={n}, erlangs={5 * n})", "bid-price")
+            for n in (4, 40)
+        ],
+        "products, for bid-price": [
+            whole_run(f"assortment-20(products={n})", "bid-price") for n in (14, 140)
+        ],
         "copies": [vector_steps(OURS, n, problem="cloud") for n in (1_024, 10_240)],
     }
     for name, works in sizes.items():
         small, large = seconds_each(*map(total_time, works), rounds=5)
         print(f"ten times the {name}: {large / small:.1f}× the time", flush=True)
-    for name in SCENARIOS:
-        works = [whole_run(name, agent) for agent in ("imwu", "bid-price")]
-        imwu, bid_price = seconds_each(*works, rounds=3)
-        print(f"bid-price on {name}: {bid_price / imwu:.1f}× imwu's time", flush=True)
 
 
 if __name__ == "__main__":
