@@ -33,7 +33,8 @@ class Bound:
         note: Why it may be looser than that LP, or not hold for an episode. Usually None.
         objective_weights: (I,) the duals φ of the objectives. They sum to 1.
         resource_prices: (N, R) the duals ψ: what one unit is worth for one step of each block.
-        rewards: (I,) each objective's mean reward a step, divided by its target.
+        rewards: (I,) each objective's mean reward a step, divided by its target. Where a block has
+            several steps, these and the loads are approximate, and may pass the bound slightly.
         loads: (N, R) each resource's mean occupancy in each block.
         steady: LP-S, at the long-run mean chances.
         decisions: The offers of the cycle's LP. Those of LP-S are in ``steady``.

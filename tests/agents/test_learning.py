@@ -164,3 +164,17 @@ def test_a_damaged_policy_is_refused_and_runs_no_code(case, tmp_path):
 def test_bad_training_is_refused_with_the_cure(arguments, message):
     with pytest.raises(ReusableError, match=message):
         train(shop(), **arguments)
+
+
+def test_an_interrupted_search_ends_where_a_whole_one_does(tmp_path):
+    def interrupt(share):
+        if share > 0.55:
+            raise KeyboardInterrupt
+
+    arguments, shares = {"algo": "policy-search", "steps": 800_000, "resume": tmp_path}, []
+    with pytest.raises(KeyboardInterrupt):
+        train("trunk", progress=interrupt, **arguments)
+    resumed = train("trunk", progress=shares.append, **arguments).training["checkpoints"]
+    whole = train("trunk", **arguments).training["checkpoints"]
+    assert shares[0] >= 0.4
+    assert [point["objective"] for point in resumed] == [point["objective"] for point in whole]

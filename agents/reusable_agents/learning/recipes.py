@@ -19,6 +19,7 @@ class Recipe(NamedTuple):
 
 
 _MOST_ROWS = 80_000_000  # of options and resources, over all decisions
+_MOST_TRIALS = 8_000  # Each costs a millisecond or two, however short its episode.
 _PPO = {
     "learning_rate": 2e-3,
     "n_steps": 32,
@@ -72,6 +73,8 @@ RECIPES = {
 
 def default_steps(algo: str, actions: str, problem: Problem) -> int:
     """Return the budget. The shared network needs more for sets, and can afford less if wide."""
+    if algo == "policy-search":
+        return min(RECIPES[algo].steps, _MOST_TRIALS * problem.horizon)
     if actions != "scores":
         return RECIPES[algo].steps
     rows = problem.briefing.options + len(problem.resources)
