@@ -1,4 +1,8 @@
-"""``exact``: the best policy that decides by what is held, for small geometric problems."""
+"""``exact``: the best policy that decides by what is held, for small geometric problems.
+
+Where occupancy gives away the count of each class, it runs compiled. Otherwise it is stepped, and
+keeps the counts from ``info``. A class that is in doubt is drawn by Bayes' rule, which earns alike.
+"""
 
 from __future__ import annotations
 

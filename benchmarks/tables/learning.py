@@ -1,4 +1,4 @@
-"""The table of docs/training.md: PPO on scores before and after training, beside its references.
+"""The table of docs/training.md: how PPO varies with its seed, and how it transfers.
 
     python -m tables.learning [PROBLEM ...]
 
@@ -29,29 +29,23 @@ class Row(NamedTuple):
     trained_on: str
     figure: str
     references: tuple[str, ...]
-    episodes: int = 10
+    episodes: int
     tested_on: tuple[str, ...] = ()
     label: str = ""
-    steps: int | None = None
 
 
 _PLANNERS = ("imwu", "bid-price")
 _OTHERS = tuple(f"assortment-20(seed={seed})" for seed in range(1, 6))
 _LARGER = tuple(f"assortment-20(seed={seed}, products=20)" for seed in range(1, 6))
 ROWS = (
-    Row("assortment-20", "gap", _PLANNERS, 3),
+    Row("assortment-20", "gap", _PLANNERS, 3, label="`assortment-20`, instance 0"),
     Row("assortment-20", "gap", _PLANNERS, 1, _OTHERS, "The same policies, on instances 1 to 5"),
     Row("assortment-20", "gap", _PLANNERS, 1, _LARGER, "The same, on those with 20 products"),
-    Row("assortment-200-tight", "gap", _PLANNERS, 2),
-    Row("non-reusable", "gap", _PLANNERS),
-    Row("trunk", "objective", ("exact", "bid-price"), 20),
-    Row("rush-hour", "objective", ("decomposition", "bid-price"), 20),
-    Row("surges", "objective", _PLANNERS, 20),
     Row("wavelengths(erlangs=240)", "blocking", ("greedy", "bid-price"), 2),
 )
 
 
-def policy(problem: str, seed: int, steps: int | None) -> TrainedPolicy:
+def policy(problem: str, seed: int, steps: int | None = None) -> TrainedPolicy:
     """Return the trained policy, training it first unless it is on disk."""
     folder = FOLDER / problem / f"seed {seed}, {'default' if steps is None else steps} steps"
     if not (folder / "policy.json").exists():
@@ -60,13 +54,11 @@ def policy(problem: str, seed: int, steps: int | None) -> TrainedPolicy:
 
 
 def figure(kind: str, problem: Problem, agent: Any, seed: int) -> float:
-    """Return one episode's objective, or its gap or the share that it turned away, in percent."""
+    """Return one episode's gap, or the share that it turned away, in percent."""
     result = run(problem, agent, seed)
     if kind == "blocking":
         return 100 * (1 - result.admitted / sum(int(n.sum()) for n in result.fates.values()))
-    if kind == "gap":
-        return 100 * (1 - result.objective / solve_bound(problem).value)
-    return result.objective
+    return 100 * (1 - result.objective / solve_bound(problem).value)
 
 
 def measure(row: Row) -> dict[str, list[float]]:
@@ -78,7 +70,7 @@ def measure(row: Row) -> dict[str, list[float]]:
         if name in found:
             continue
         if name.isdigit():
-            agent: Any = policy(row.trained_on, int(name), row.steps)
+            agent: Any = policy(row.trained_on, int(name))
         else:
             agent = policy(row.trained_on, 0, 0) if name == "untrained" else make_agent(name)
         seeds = range(1 if name == "untrained" else row.episodes)
@@ -89,10 +81,10 @@ def measure(row: Row) -> dict[str, list[float]]:
 
 def cells(row: Row) -> list[str]:
     """Return a row of the table."""
-    found, is_share = measure(row), row.figure != "objective"
+    found = measure(row)
 
     def shown(value: Any) -> str:
-        return f"{value:.1f}%" if is_share else f"{value:.3f}"
+        return f"{value:.1f}%"
 
     trained = np.array([found[str(seed)] for seed in TRAINING_SEEDS])
     return [
@@ -100,7 +92,7 @@ def cells(row: Row) -> list[str]:
         row.figure,
         shown(np.mean(found["untrained"])),
         ", ".join(map(shown, trained.mean(axis=1))),
-        shown(trained.max() if is_share else trained.min()),
+        shown(trained.max()),
         ", ".join(f"`{name}` {shown(np.mean(found[name]))}" for name in row.references),
     ]
 

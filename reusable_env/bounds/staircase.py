@@ -4,6 +4,7 @@ A step's variables fall into small blocks, each in a polytope of its own. Only P
 step tie them together, and those look back a bounded number of steps. Once the blocks are
 eliminated, Newton's equations are therefore banded, and a round takes time linear in the horizon.
 HiGHS does not suit this LP: its bases chain thousands of steps together and become singular.
+Clarabel 0.11 gives the same values, in three to six times the time.
 """
 
 from __future__ import annotations

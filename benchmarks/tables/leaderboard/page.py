@@ -135,12 +135,15 @@ def _learner_rows(store: Store) -> _Rows:
 
 def _optimum_rows(store: Store) -> _Rows:
     """The best policy lies between the best planner and the bound. Compare by episode."""
-    rows = [["Scenario", "The best policy is nearer to", "`imwu`'s gap", "The best planner's"]]
+    names: dict[bool, list[str]] = {True: [], False: []}
     for name in plan.PROBLEMS:
         problems = plan.instances(name)
         best = _best_planner(store, problems)
         imwu, ours = store.gaps("imwu", problems), store.gaps(best, problems) if best else None
         if imwu is not None and ours is not None:
-            nearer = "the bound" if _mean(imwu / 2 - ours).interval[0] > 0 else "not settled"
-            rows.append([f"`{name}`", nearer, _percent(imwu.mean()), _percent(ours.mean())])
-    return rows
+            names[_mean(imwu / 2 - ours).interval[0] > 0].append(f"`{name}`")
+    return [
+        ["The best policy is nearer to", "On"],
+        ["The bound", ", ".join(names[True])],
+        ["Not settled", ", ".join(names[False])],
+    ]

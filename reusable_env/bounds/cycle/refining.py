@@ -1,4 +1,8 @@
-"""Solving the cycle's LP: exactly if it is small, and otherwise on ever finer grids."""
+"""Solving the cycle's LP: exactly if it is small, and otherwise on ever finer grids.
+
+Between two block edges a customer's surplus is bounded by convexity, so the proof covers every step
+without visiting it. Work is limited by a count, so a busy machine gives the same result.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,8 @@
-"""The hindsight LP: pack requests into capacity, with every one of them known."""
+"""The hindsight LP: pack requests into capacity, with every one of them known.
+
+It keeps only the moments at which a resource can run out, merges requests that it cannot tell
+apart, and writes most rows as differences, so its size grows in step with the log.
+"""
 
 from __future__ import annotations
 
