@@ -122,11 +122,11 @@ def _find_best(guess: float, most: int, rows: Floats, width: int) -> None:
             excess = simd.load_padded(rows[_MARGINS], start) - level
             score = simd.load_padded(rows[_WEIGHTS], start) * excess
             simd.store_padded(rows[_SCORES], start, simd.larger(score, 0.0))
+        ahead, bar = _pick(rows[_SCORES][:width], most)
         gain, total, changed = simd.spread(-0.0), simd.spread(-0.0), 0
         for start in range(0, width, LANES):
             score = simd.load_padded(rows[_SCORES], start)
-            ahead = _ranks(rows[_SCORES][:width], start, most)
-            weight = simd.if_above(score, 0.0, simd.load_padded(rows[_WEIGHTS], start))
+            weight = simd.if_above(score, bar, simd.load_padded(rows[_WEIGHTS], start))
             weight = simd.if_above(most, ahead, weight)
             before = simd.load_padded(rows[_OFFERED], start)
             changed |= simd.bits_above(weight, 0.0) ^ simd.bits_above(before, 0.0)
@@ -145,21 +145,32 @@ def _find_best(guess: float, most: int, rows: Floats, width: int) -> None:
 
 
 @inline
-def _ranks(scores: Floats, start: int, most: int) -> Any:
-    """Return how many scores exceed each of a block's, right enough to pick the ``most`` best."""
+def _pick(scores: Floats, most: int) -> tuple[Any, float]:
+    """Return ranks and a bar. The ``most`` best scores rank below ``most``, and exceed the bar.
+
+    One block is ranked. Otherwise all ranks are 0, and the bar is the best score that is left out.
+    """
     if len(scores) == LANES:
         block = simd.load_padded(scores, 0)
         ahead = simd.roughly_ahead(block)
         # Rough ranks go wrong only by ties, and a tie that matters lets too many in.
         if processor.count_bits(simd.bits_above(most, ahead) & simd.bits_above(block, 0.0)) <= most:
-            return ahead
-    for other in range(0, len(scores) if start == 0 else 0, LANES):
-        block = simd.load_padded(scores, other)
-        simd.store_padded(scores, other, simd.if_above(block, 0.0, simd.stamp(block, other)))
-    ahead, block = simd.spread(0.0), simd.load_padded(scores, start)
-    for other in range(0, len(scores), LANES):
-        ahead = ahead + simd.count_above(scores, other, block)
-    return ahead
+            return ahead, 0.0
+    positive = 0
+    for start in range(0, len(scores), LANES):
+        block = simd.load_padded(scores, start)
+        simd.store_padded(scores, start, simd.if_above(block, 0.0, simd.stamp(block, start)))
+        positive += processor.count_bits(simd.bits_above(block, 0.0))
+    if positive <= most:
+        return simd.spread(0.0), 0.0
+    bar = np.inf
+    for _ in range(most + 1):
+        below = simd.spread(0.0)
+        for start in range(0, len(scores), LANES):
+            block = simd.load_padded(scores, start)
+            below = simd.larger(below, simd.if_above(bar, block, block))
+        bar = simd.largest(below)
+    return simd.spread(0.0), bar
 
 
 class LogitDynamics(NamedTuple):

@@ -40,8 +40,7 @@ spread, total, largest = simd.spread, simd.total, simd.largest
 larger, if_above, exp = simd.larger, simd.if_above, simd.exp
 
 # For the logit oracle alone.
-bits_above, count_above = simd.bits_above, simd.count_above
-roughly_ahead, stamp = simd.roughly_ahead, simd.stamp
+bits_above, roughly_ahead, stamp = simd.bits_above, simd.roughly_ahead, simd.stamp
 
 
 def padded(size: int, *rows: int) -> Floats:

@@ -70,13 +70,9 @@ def bits_above(left: Any, right: Any) -> int:
     return sum(1 << lane for lane in np.flatnonzero(left > right).tolist())
 
 
-def count_above(array: Any, start: int, lanes: Any) -> Any:
-    return (array[start : start + LANES, None] > lanes).sum(axis=0)
-
-
 def roughly_ahead(lanes: Any) -> Any:
     keys = lanes.view(np.int64) >> 32
-    return count_above(keys, 0, keys)
+    return (keys[:, None] > keys).sum(axis=0)
 
 
 def stamp(lanes: Any, start: int) -> Any:

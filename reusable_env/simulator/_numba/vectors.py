@@ -112,21 +112,6 @@ def _store(typing: Any, array: Any, start: Any, lanes: Any) -> Any:
     return types.none(array, types.int64, _LANES), emit
 
 
-def _count_above(typing: Any, array: Any, start: Any, lanes: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        data = context.make_array(array)(context, builder, values[0]).data
-        counts = [ir.Constant(_DOUBLES, None)] * 4  # Four sums, so that no addition waits long.
-        for lane in range(LANES):
-            place = builder.gep(data, [builder.add(values[1], values[1].type(lane))])
-            other = _spread(builder, builder.load(place, typ=ir.DoubleType()))
-            more = builder.fadd(counts[lane % 4], ir.Constant(_DOUBLES, [1.0] * LANES))
-            above = builder.fcmp_ordered(">", other, values[2])
-            counts[lane % 4] = builder.select(above, more, counts[lane % 4])
-        return builder.fadd(builder.fadd(*counts[:2]), builder.fadd(*counts[2:]))
-
-    return _LANES(array, types.int64, _LANES), emit
-
-
 def _on_lanes(result: Any, count: int, build: Callable[..., Any]) -> Any:
     """Make an intrinsic of up to three operands, each lanes or a number."""
 
@@ -206,8 +191,6 @@ load_padded: Any = _load(whole=True)
 """The same for a float64 array that has all the lanes, such as one made by ``padded``."""
 store_padded: Any = intrinsic(_store)
 """``store_padded(array, start, lanes)``: the array must have room for all the lanes."""
-count_above: Any = intrinsic(_count_above)
-"""``count_above(padded, start, lanes)``: how many of that block's numbers exceed each lane."""
 spread: Any = _on_lanes(_LANES, 1, lambda builder, lanes: lanes)
 """``spread(number)``: the number in every lane."""
 total: Any = _on_lanes(types.float64, 1, lambda builder, lanes: _fold(builder, _add, lanes))
