@@ -33,7 +33,6 @@ SHARED_PPO: Mapping[str, Any] = {
     "n_steps": 256,
     "n_epochs": 2,
     "gae_lambda": 0.7,
-    "ent_coef": 0.1,
     "max_grad_norm": 10.0,
 }
 RECIPES = {

@@ -24,12 +24,14 @@ from reusable_agents.learning.rollouts import (
     some,
 )
 from reusable_agents.learning.shared_network import OptionsPolicy
+from reusable_agents.learning.task import Task
 from reusable_agents.learning.training_run import STAGES, TrainingRun
 from reusable_env import ReusableEnv
 from reusable_env.kernels import Floats, option_fields
 
 _COPIES = 16
 _CRITIC_LAMBDA = 0.97
+_LEAST_BONUS, _MOST_BONUS, _FEW_CUSTOMERS = 0.003, 0.1, 30
 _WARM_UP_DURATIONS = 20
 _MOST_CELLS = 2**24  # of one rollout's observations
 _FOLLOWING = 0.1  # how fast the inputs' scales and the types' mean margins follow the rollouts
@@ -40,7 +42,7 @@ def train_shared(run: TrainingRun, returns: bool, given: Mapping[str, Any]) -> d
     env = ReusableEnv(run.problem, observation="options", actions="scores")
     rows = max(16, min(SHARED_PPO["n_steps"], _MOST_CELLS // env.observer.width // _COPIES))
     settings = {**SHARED_PPO, "n_steps": rows, "batch_size": 2 * rows}
-    settings |= {"gamma": 1 - 1 / run.task.lookahead, **given}
+    settings |= {"gamma": 1 - 1 / run.task.lookahead, "ent_coef": _entropy_bonus(run.task), **given}
     with own_randomness():
         model = make_model(
             PPO,
@@ -57,6 +59,16 @@ def train_shared(run: TrainingRun, returns: bool, given: Mapping[str, Any]) -> d
             restore(model, run.state)
         trainer.train()
     return settings | {"returns": returns}
+
+
+def _entropy_bonus(task: Task) -> float:
+    """A large bonus keeps a policy from settling on admitting everyone.
+
+    But where many customers share a resource that comes back, the best load lies in a narrow band,
+    and a policy that is tuned under much noise misses that band once the noise is gone.
+    """
+    crowding = 1.0 if task.clock else _FEW_CUSTOMERS * task.problem.briefing.xi
+    return float(np.clip(_MOST_BONUS * crowding**2, _LEAST_BONUS, _MOST_BONUS))
 
 
 class _Trainer:

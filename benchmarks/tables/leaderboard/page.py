@@ -31,7 +31,9 @@ def write(store: Store) -> None:
         agents = [a for a in reversed(plan.PLANNERS) if (_kind(a) == "online") == online]
         write_table(PAGE, name, _planner_rows(store, agents))
     write_table("score.md", "suite", _suite_rows(references.shipped()), 4)
-    write_table(PAGE, "learners", _learner_rows(store))
+    for name, few in (("learners", False), ("other-learners", True)):
+        agents = [agent for agent, on in plan.LEARNERS.items() if (on == plan.FEW) == few]
+        write_table(PAGE, name, _learner_rows(store, agents))
     write_table(PAGE, "optimum", _optimum_rows(store), 2)
 
 
@@ -111,20 +113,20 @@ def _best_planner(store: Store, problems: Sequence[str]) -> str | None:
     return min(means, key=means.__getitem__, default=None)
 
 
-def _learner_rows(store: Store) -> _Rows:
+def _learner_rows(store: Store, agents: Sequence[str]) -> _Rows:
     """A row keeps to the instances that all its learners have, so that its cells compare."""
-    rows = [["Scenario", "Instances", "Best planner", *(f"`{each}`" for each in plan.LEARNERS)]]
+    rows = [["Scenario", "Instances", "Best planner", *(f"`{each}`" for each in agents)]]
     for name in plan.PROBLEMS:
         problems = plan.instances(name)
-        tried = [agent for agent in plan.LEARNERS if store.has(agent, problems[0])]
+        tried = [agent for agent in agents if store.has(agent, problems[0])]
         problems = [problem for problem in problems if all(store.has(a, problem) for a in tried)]
         best = _best_planner(store, problems)
         planned = store.gaps(best, problems) if best else None
         cells = ["not run" if planned is None else f"{_percent(planned.mean())}<br>`{best}`"]
-        for agent, scenarios in plan.LEARNERS.items():
+        for agent in agents:
             before, after = (store.gaps(one, problems) for one in (plan.untrained(agent), agent))
             if before is None or after is None:
-                cells.append(_blank(store, agent, problems) if name in scenarios else "")
+                cells.append(_blank(store, agent, problems))
             else:
                 means = f"{_percent(before.mean())}&nbsp;→&nbsp;{_percent(after.mean())}"
                 cells.append(f"{means}<br>({_percent(after.max())})")
