@@ -115,14 +115,18 @@ def _best_planner(store: Store, problems: Sequence[str]) -> str | None:
 
 def _learner_rows(store: Store, agents: Sequence[str]) -> _Rows:
     """A row keeps to the instances that all its learners have, so that its cells compare."""
-    rows = [["Scenario", "Instances", "Best planner", *(f"`{each}`" for each in agents)]]
+    rows = [["Scenario", "Instances", "`imwu`", "Best planner", *(f"`{each}`" for each in agents)]]
     for name in plan.PROBLEMS:
         problems = plan.instances(name)
         tried = [agent for agent in agents if store.has(agent, problems[0])]
         problems = [problem for problem in problems if all(store.has(a, problem) for a in tried)]
         best = _best_planner(store, problems)
         planned = store.gaps(best, problems) if best else None
-        cells = ["not run" if planned is None else f"{_percent(planned.mean())}<br>`{best}`"]
+        imwu = store.gaps("imwu", problems)
+        cells = [
+            "not run" if imwu is None else _percent(imwu.mean()),
+            "not run" if planned is None else f"{_percent(planned.mean())}<br>`{best}`",
+        ]
         for agent in agents:
             before, after = (store.gaps(one, problems) for one in (plan.untrained(agent), agent))
             if before is None or after is None:
