@@ -33,8 +33,12 @@ SHARED_PPO: Mapping[str, Any] = {
     "n_steps": 256,
     "n_epochs": 2,
     "gae_lambda": 0.7,
+    "ent_coef": 0.1,
     "max_grad_norm": 10.0,
 }
+MANY_CUSTOMERS = 50
+GENTLY: Mapping[str, Any] = {"learning_rate": 5e-3, "ent_coef": 0.003}
+"""For problems in which every resource holds more customers than that, and they come back."""
 RECIPES = {
     "ppo": Recipe(500_000, ("scores", "direct", "prices"), 128, _PPO),
     "maskable-ppo": Recipe(400_000, ("direct",), 128, _PPO),

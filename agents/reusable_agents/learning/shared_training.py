@@ -13,7 +13,7 @@ from stable_baselines3 import PPO
 from reusable_agents.learning.models import make_model, own_randomness, restore, snapshot
 from reusable_agents.learning.perceptron import Layer
 from reusable_agents.learning.policy import TrainedPolicy
-from reusable_agents.learning.recipes import SHARED_PPO
+from reusable_agents.learning.recipes import GENTLY, MANY_CUSTOMERS, SHARED_PPO
 from reusable_agents.learning.rollouts import (
     CUT,
     NEXT,
@@ -24,14 +24,12 @@ from reusable_agents.learning.rollouts import (
     some,
 )
 from reusable_agents.learning.shared_network import OptionsPolicy
-from reusable_agents.learning.task import Task
 from reusable_agents.learning.training_run import STAGES, TrainingRun
 from reusable_env import ReusableEnv
 from reusable_env.kernels import Floats, option_fields
 
 _COPIES = 16
 _CRITIC_LAMBDA = 0.97
-_LEAST_BONUS, _MOST_BONUS, _FEW_CUSTOMERS = 0.003, 0.1, 30
 _WARM_UP_DURATIONS = 20
 _MOST_CELLS = 2**24  # of one rollout's observations
 _FOLLOWING = 0.1  # how fast the inputs' scales and the types' mean margins follow the rollouts
@@ -42,7 +40,9 @@ def train_shared(run: TrainingRun, returns: bool, given: Mapping[str, Any]) -> d
     env = ReusableEnv(run.problem, observation="options", actions="scores")
     rows = max(16, min(SHARED_PPO["n_steps"], _MOST_CELLS // env.observer.width // _COPIES))
     settings = {**SHARED_PPO, "n_steps": rows, "batch_size": 2 * rows}
-    settings |= {"gamma": 1 - 1 / run.task.lookahead, "ent_coef": _entropy_bonus(run.task), **given}
+    if not run.task.clock and run.problem.briefing.xi < 1 / MANY_CUSTOMERS:
+        settings |= GENTLY
+    settings |= {"gamma": 1 - 1 / run.task.lookahead, **given}
     with own_randomness():
         model = make_model(
             PPO,
@@ -59,16 +59,6 @@ def train_shared(run: TrainingRun, returns: bool, given: Mapping[str, Any]) -> d
             restore(model, run.state)
         trainer.train()
     return settings | {"returns": returns}
-
-
-def _entropy_bonus(task: Task) -> float:
-    """A large bonus keeps a policy from settling on admitting everyone.
-
-    But where many customers share a resource that comes back, the best load lies in a narrow band,
-    and a policy that is tuned under much noise misses that band once the noise is gone.
-    """
-    crowding = 1.0 if task.clock else _FEW_CUSTOMERS * task.problem.briefing.xi
-    return float(np.clip(_MOST_BONUS * crowding**2, _LEAST_BONUS, _MOST_BONUS))
 
 
 class _Trainer:
