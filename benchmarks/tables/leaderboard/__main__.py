@@ -3,7 +3,7 @@
 Each scenario's figures are stored as it ends, and only what is missing is run, so the command
 resumes. The stages, by default all but "references":
 
-  score       the planners, or --agents, on the instances of `reusable score`
+  score       the planners, ppo and policy-search, or --agents, on the score's instances
   references  the same, and then rewrite the references that ship in the package
   planners    the agents that need no training, on every scenario
   learners    the agents that train on each instance
@@ -32,7 +32,7 @@ def _work(
     """Yield each scenario of a stage, with its instances and agents."""
     if stage in ("score", "references"):
         for name, scenario in plan.SUITE.items():
-            yield name, scenario.instances, asked or plan.PLANNERS
+            yield name, scenario.instances, asked or plan.SCORED
     for name in plan.PROBLEMS:
         if stage == "planners":
             yield name, plan.instances(name), [a for a in plan.PLANNERS if a in (asked or [a])]

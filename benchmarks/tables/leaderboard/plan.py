@@ -37,6 +37,7 @@ LEARNERS = {
     "sac": FEW,
 }
 """The agents that train on each instance, and their scenarios."""
+SCORED = (*PLANNERS, *(agent for agent, scenarios in LEARNERS.items() if scenarios != FEW))
 
 
 def untrained(learner: str) -> str:
