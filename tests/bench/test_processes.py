@@ -141,7 +141,13 @@ def test_the_same_command_resumes_after_a_stop_that_leaves_no_worker(tmp_path, s
     command = [sys.executable, "-m", "reusable_bench", *arguments, "--jobs=2", f"--out={out}"]
     root = Path(__file__).parents[2]
     with subprocess.Popen(
-        command, cwd=root, stderr=subprocess.PIPE, text=True, start_new_session=True
+        command,
+        cwd=root,
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+        # A test run that was started in the background ignores Ctrl-C, and so would its child.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as process:
         try:
             wait_until(lambda: len(list(gate.iterdir())) == 2 or process.poll() is not None)
