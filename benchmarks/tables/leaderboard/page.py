@@ -31,9 +31,8 @@ def write(store: Store) -> None:
         agents = [a for a in reversed(plan.PLANNERS) if (_kind(a) == "online") == online]
         write_table(PAGE, name, _planner_rows(store, agents))
     write_table("score.md", "suite", _suite_rows(references.shipped()), 4)
-    for name, few in (("learners", False), ("other-learners", True)):
-        agents = [agent for agent, on in plan.LEARNERS.items() if (on == plan.FEW) == few]
-        write_table(PAGE, name, _learner_rows(store, agents))
+    write_table(PAGE, "learners", _learner_rows(store, plan.MAIN_LEARNERS))
+    write_table(PAGE, "other-learners", _learner_rows(store, plan.OTHER_LEARNERS))
     write_table(PAGE, "optimum", _optimum_rows(store), 2)
 
 

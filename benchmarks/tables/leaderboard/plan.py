@@ -29,15 +29,10 @@ PLANNERS = _built_in(
 """The agents that need no training on a problem."""
 
 FEW = ("trunk", "cloud", "assortment-20")
-LEARNERS = {
-    "ppo": tuple(SCENARIOS),
-    "policy-search": tuple(SCENARIOS),
-    "maskable-ppo": FEW,
-    "dqn": FEW,
-    "sac": FEW,
-}
+MAIN_LEARNERS, OTHER_LEARNERS = ("ppo", "policy-search"), ("maskable-ppo", "dqn", "sac")
+LEARNERS = dict.fromkeys(MAIN_LEARNERS, tuple(SCENARIOS)) | dict.fromkeys(OTHER_LEARNERS, FEW)
 """The agents that train on each instance, and their scenarios."""
-SCORED = (*PLANNERS, *(agent for agent, scenarios in LEARNERS.items() if scenarios != FEW))
+SCORED = (*PLANNERS, *MAIN_LEARNERS)
 
 
 def untrained(learner: str) -> str:
