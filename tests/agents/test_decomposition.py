@@ -99,3 +99,8 @@ def test_it_refuses_a_problem_that_it_was_not_prepared_for():
     agent = prepared(load_problem("trunk"))
     with pytest.raises(ReusableError, match="has not seen this problem"):
         asks(load_problem("trunk(servers=12)"), agent)
+
+
+def test_prices_that_pass_a_short_trial_do_not_jam_a_long_episode():
+    problem = load_problem("assortment-200-tight(seed=3)")
+    assert run(problem, "decomposition").objective > 0.97 * solve_bound(problem).value

@@ -1,5 +1,6 @@
 """The native vector environment, against Gymnasium's own over single environments."""
 
+import itertools
 import weakref
 
 import gymnasium
@@ -169,16 +170,22 @@ def test_a_bad_argument_is_refused_with_its_cure(arguments, cure):
         ReusableVectorEnv(**arguments)
 
 
-@pytest.mark.parametrize("bad", [-1, 2, 0.5])
-def test_one_bad_action_among_thousands_is_named(bad):
-    envs = ReusableVectorEnv("assortment-20", 300, threads=1)
+@pytest.mark.parametrize(
+    ("problem", "copies", "place"), [("assortment-20", 300, (217, 3)), ("trunk", 5_000, (4_321,))]
+)
+@pytest.mark.parametrize(
+    ("dtype", "bad"), [*itertools.product(["i1", "i8", ">i8", "u1", "f8"], [-1, 2]), ("f8", 0.5)]
+)
+def test_one_bad_action_among_thousands_is_named(problem, copies, place, dtype, bad):
+    envs = ReusableVectorEnv(problem, copies, threads=1)
     envs.reset(seed=0)
     actions = np.ones(envs.action_space.shape, dtype=int)
     envs.step(actions)
+    envs.step(actions.astype(dtype))
     actions = actions.astype(type(bad))
-    actions[217, 3] = bad
-    with pytest.raises(ReusableError, match="copy 217"):
-        envs.step(actions)
+    actions[place] = bad
+    with pytest.raises(ReusableError, match=f"copy {place[0]}"):
+        envs.step(actions.astype(dtype))
 
 
 @pytest.mark.parametrize("info", [True, False])
@@ -199,14 +206,3 @@ def test_the_memory_of_dropped_observations_is_used_again():
     envs.reset(seed=0)
     owners = [weakref.ref(envs.step(np.ones(4, dtype=int))[0].base) for _ in range(10)]
     assert all(owner() is not None for owner in owners)
-
-
-@pytest.mark.parametrize("dtype", ["i1", "i8", ">i8", "u1", "f8"])
-@pytest.mark.parametrize("bad", [-1, 2])
-def test_one_bad_action_in_a_large_batch_is_named(dtype, bad):
-    envs, actions = ReusableVectorEnv("trunk", 5_000), np.ones(5_000, dtype=int)
-    envs.reset(seed=0)
-    envs.step(actions.astype(dtype))
-    actions[4_321] = bad
-    with pytest.raises(ReusableError, match="copy 4321"):
-        envs.step(actions.astype(dtype))
