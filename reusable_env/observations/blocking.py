@@ -6,7 +6,8 @@ A *rival* of an option is any type's option that would lack room on a resource w
 - It waits until one of those who hold the resource leaves: a stay, over their number. A type that
   has K options gets one of them back K times as soon.
 - A rival that has no room even now counts too, since it would wait for longer. It counts for less
-  with every other resource that it lacks.
+  with every other resource that it lacks. How much less is worth learning, so the sum is also kept
+  in parts, by that number.
 
 Nothing here knows the arrival chances. The caller gives each type's *stake*, such as the reward
 that it has brought in a step so far.
@@ -19,6 +20,7 @@ from typing import NamedTuple
 import numpy as np
 
 from reusable_env.errors import ReusableError
+from reusable_env.observations.option_fields import LACKING
 from reusable_env.problems.briefing import Briefing
 from reusable_env.problems.table import TableOracle
 from reusable_env.simulator.arrays import Booleans, Floats, Ints
@@ -28,6 +30,7 @@ from reusable_env.simulator.jit import inline
 _BULK = 4
 # With this many options a type, no single one is scarce: only their number is.
 _MANY_OPTIONS = 16
+_PARTS = len(LACKING)
 
 
 class Blocking(NamedTuple):
@@ -50,6 +53,7 @@ class Blocking(NamedTuple):
     user_cell: Ints
     user_type: Ints
     user_need: Floats
+    factors: Floats  # on the parts of the sum. They are 1 unless they have been learnt.
 
 
 def new_blocking(briefing: Briefing) -> Blocking:
@@ -75,7 +79,7 @@ def new_blocking(briefing: Briefing) -> Blocking:
     cell, resource, need, volume = cell[kept], resource[kept], need[kept], volume[kept]
     users = np.lexsort((-need, resource))
     return Blocking(
-        memory=1 + resources + types + 3 * listed.size,
+        memory=1 + _PARTS + resources + types + 3 * listed.size,
         options=options,
         capacity=scales.capacity.astype(float),
         fits=listed,
@@ -88,6 +92,7 @@ def new_blocking(briefing: Briefing) -> Blocking:
         user_cell=cell[users],
         user_type=cell[users] // options,
         user_need=need[users].astype(float),
+        factors=np.ones(_PARTS),
     )
 
 
@@ -126,20 +131,20 @@ def hindrances(briefing: Briefing) -> Hindrances:
 
 
 @inline
-def _parts(tables: Blocking, memory: Floats) -> tuple[Floats, Floats, Floats]:
+def _state(tables: Blocking, memory: Floats) -> tuple[Floats, Floats, Floats]:
     """Return the ticks held of each resource, each type's options without room, and the rest.
 
     The rest has, for each cell: the resources that it lacks, and when and how it was last a rival.
     """
-    types = 1 + len(tables.capacity)
+    types = 1 + _PARTS + len(tables.capacity)
     cells = types + len(tables.fitting)
-    return memory[1:types], memory[types:cells], memory[cells:]
+    return memory[1 + _PARTS : types], memory[types:cells], memory[cells:]
 
 
 @inline
 def follow_room(tables: Blocking, free: Ints, memory: Floats) -> None:
     """Bring up to date which options have room. Only resources that have changed cost time."""
-    held, closed, cells = _parts(tables, memory)
+    held, closed, cells = _state(tables, memory)
     for resource in range(len(free)):
         before, now = tables.capacity[resource] - held[resource], float(free[resource])
         if before == now:
@@ -158,18 +163,21 @@ def follow_room(tables: Blocking, free: Ints, memory: Floats) -> None:
 @inline
 def room(tables: Blocking, memory: Floats, customer: int) -> float:
     """Return how many of a type's options have room, as of the last ``follow_room``."""
-    return float(tables.fitting[customer] - _parts(tables, memory)[1][customer])
+    return float(tables.fitting[customer] - _state(tables, memory)[1][customer])
 
 
 @inline
 def blocked(tables: Blocking, memory: Floats, stakes: Floats, customer: int, option: int) -> float:
     """Return the sum, over an option's rivals, of stake × share of the room × steps of waiting.
 
-    The option must have room, as of the last ``follow_room``.
+    The option must have room, as of the last ``follow_room``. The parts of the sum are left at
+    the start of ``memory``.
     """
-    held, closed, cells = _parts(tables, memory)
-    memory[0] += 1
-    cell, turn, total = customer * tables.options + option, memory[0], 0.0
+    held, closed, cells = _state(tables, memory)
+    memory[_PARTS] += 1
+    cell, turn, parts = customer * tables.options + option, memory[_PARTS], memory[:_PARTS]
+    for part in range(_PARTS):
+        parts[part] = 0.0
     for entry in range(tables.first_entry[cell], tables.first_entry[cell + 1]):
         resource = tables.resource[entry]
         free = tables.capacity[resource] - held[resource]
@@ -185,5 +193,9 @@ def blocked(tables: Blocking, memory: Floats, stakes: Floats, customer: int, opt
             if steps > counted:  # A rival on several resources counts once, for its longest wait.
                 cells[place + 1], cells[place + 2] = turn, steps
                 share = tables.fitting[rival] - closed[rival] + (cells[place] > 0)
-                total += stakes[rival] * (steps - counted) / (share * tables.fitting[rival])
+                stake = stakes[rival] / (share * tables.fitting[rival])
+                parts[min(int(others), _PARTS - 1)] += stake * (steps - counted)
+    total = 0.0
+    for part in range(_PARTS):
+        total += tables.factors[part] * parts[part]
     return total

@@ -28,7 +28,7 @@ from reusable_env.simulator.jit import inline
 from reusable_env.simulator.policy import AgentView
 from reusable_env.simulator.state import NOBODY, Scales
 
-_ADDED = len(option_fields.BLOCKS)
+_ADDED, _PARTS = len(option_fields.BLOCKS), len(option_fields.LACKING)
 _ROW = OPTION_FIELDS + _ADDED
 
 
@@ -68,11 +68,14 @@ class BlocksObserver(NamedTuple):
             row, narrow = out[option * _ROW :], out[options * _ADDED + option * OPTION_FIELDS :]
             for place in range(OPTION_FIELDS):
                 row[place] = narrow[place]
-            row[OPTION_FIELDS] = row[OPTION_FIELDS + 1] = 0.0
+            for place in range(OPTION_FIELDS, _ROW):
+                row[place] = 0.0
             if view.available[option]:
                 total = blocked(self.tables, rest, stakes, view.customer, option)
                 row[OPTION_FIELDS] = min(max(total / (view.step + 1), 1e-30), 1e30)
                 least = min(least, row[OPTION_FIELDS])
+                for part in range(_PARTS):
+                    row[_ROW - _PARTS + part] = rest[part] / max(total, 1e-300)
         for option in range(options):
             if view.available[option]:
                 row = out[option * _ROW + OPTION_FIELDS :]

@@ -41,7 +41,7 @@ from typing import Any
 
 from reusable_env.simulator.arrays import Singles
 
-__all__ = ["BLOCKS", "CONTEXT", "OPTIONS", "RESOURCES", "split"]
+__all__ = ["BLOCKS", "CONTEXT", "LACKING", "OPTIONS", "RESOURCES", "split"]
 
 STATE = (
     "fill",
@@ -66,7 +66,9 @@ FIXED = (
 """What never changes about a type's option."""
 
 OPTIONS = ("feasible", *STATE, "worst_fill", "worst_scarcity", "lead", *FIXED)
-BLOCKS = ("blocks", "blocks_in_type")
+LACKING = tuple(f"lacking_{n}" for n in range(7))
+"""The shares of ``blocks`` that fall on options which lack so many resources, or at last more."""
+BLOCKS = ("blocks", "blocks_in_type", *LACKING)
 """With ``blocks=True``, these follow ``OPTIONS``."""
 RESOURCES = (*STATE, "lead", "granularity", "reward", "density")
 CONTEXT = (

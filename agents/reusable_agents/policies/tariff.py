@@ -15,7 +15,7 @@ from reusable_agents.pricing.bid_price.settings import DEFAULTS
 from reusable_agents.pricing.bid_price.table import POINTS, lay_out
 from reusable_agents.pricing.tolls import TollPolicy, new_tolls
 from reusable_env import Briefing, Problem, ReusableError
-from reusable_env.kernels import AgentView, Floats, Policy, schema
+from reusable_env.kernels import AgentView, Floats, Policy, option_fields, schema
 
 NUMBERS = ("coupling", "balance", "most_lean", "elasticity")
 ARRAYS = tuple(field for field in Tariff._fields if field not in NUMBERS)
@@ -39,24 +39,25 @@ class StoredTariff(Stored):
         return 3 if "rates" in self.arrays else 2
 
     @classmethod
-    def of(cls, tariff: Tariff, stakes: Floats | None = None) -> Self:
-        """Store a tariff, and the stakes of any tolls."""
+    def of(cls, tariff: Tariff, tolls: Mapping[str, Floats] | None = None) -> Self:
+        """Store a tariff, and the ``stakes`` and ``toll_factors`` of any tolls."""
         rule = {"kind": "tariff"} | {name: getattr(tariff, name) for name in NUMBERS}
-        arrays = {name: getattr(tariff, name) for name in ARRAYS}
-        return cls(rule, arrays if stakes is None else arrays | {"stakes": stakes})
+        return cls(rule, {name: getattr(tariff, name) for name in ARRAYS} | {**(tolls or {})})
 
     def is_sound(self, objectives: int, resources: int) -> bool:
         arrays = dict(self.arrays)
-        stakes = arrays.pop("stakes", None)
+        tolls = [arrays.pop(name) for name in ("stakes", "toll_factors") if name in arrays]
         return is_tariff(arrays, objectives, resources) and (
-            stakes is None or (stakes.shape == arrays["factors"].shape[1:] and stakes.min() >= 0)
+            [each.shape for each in tolls if each.min(initial=0) >= 0]
+            == [arrays["factors"].shape[1:], (len(option_fields.LACKING),)] * bool(tolls)
         )
 
     def build(self, problem: Problem) -> Policy:
-        briefing = problem.briefing
-        prices = price_policy(briefing, read_tariff(briefing, self.rule, self.arrays))
-        if "stakes" in self.arrays and (tolls := new_tolls(briefing, DEFAULTS)):
-            return TollPolicy(prices, tolls, self.arrays["stakes"].astype(float))
+        briefing, arrays = problem.briefing, self.arrays
+        prices = price_policy(briefing, read_tariff(briefing, self.rule, arrays))
+        if "stakes" in arrays and (tolls := new_tolls(briefing, DEFAULTS)):
+            tolls.tables.factors[:] = arrays["toll_factors"]
+            return TollPolicy(prices, tolls, arrays["stakes"].astype(float))
         return prices
 
     def begin(self, built: Any, briefing: Briefing, view: AgentView) -> Policy:

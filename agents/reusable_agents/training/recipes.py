@@ -47,21 +47,26 @@ GENTLY: Mapping[str, Any] = {"learning_rate": 5e-3, "ent_coef": 0.003}
 
 There the best load is a narrow band, which large steps and much noise miss.
 """
+# One who is passed over is asked about again, so noise starts those whom the scores alone never
+# would. An entropy bonus would keep the policy leaning on that.
 QUEUE_PPO: Mapping[str, Any] = {
-    "learning_rate": 1e-2,
-    "n_steps": 256,
-    "batch_size": 1024,
+    "learning_rate": 5e-3,
+    "batch_size": 512,
     "n_epochs": 2,
-    "ent_coef": 0.03,
+    "ent_coef": 0.0,
     "max_grad_norm": 10.0,
 }
+# Few bookings turn out to have mattered, so a high rate would follow the luck of those few.
 BOOKING_PPO: Mapping[str, Any] = {
     **QUEUE_PPO,
-    "learning_rate": 4e-3,
-    "n_steps": 2048,
-    "batch_size": 512,
+    "learning_rate": 2e-3,
+    "n_steps": 4096,
+    "n_epochs": 1,
+    "ent_coef": 0.02,
+    "ent_decay": 1.0,
 }
-_QUEUE_STEPS, _BOOKING_ROWS = 600_000, 10_000_000
+_QUEUE_STEPS, _BOOKING_ROWS = 1_000_000, 60_000_000
+_MOST_BOOKINGS = 2_500_000
 RECIPES = {
     "ppo": Recipe(500_000, ("scores", "direct", "prices"), 128, _PPO),
     "maskable-ppo": Recipe(400_000, ("direct",), 128, _PPO),
@@ -107,8 +112,8 @@ def default_steps(algo: str, actions: str, problem: Problem) -> int:
     if actions != "scores":
         return RECIPES[algo].steps
     if (terms := problem.briefing.terms) is not None:
-        starts = max(int(terms.window.max()), 3) + len(problem.resources)
-        return _BOOKING_ROWS // starts if terms.period else _QUEUE_STEPS
+        starts = int(terms.window.max()) + len(problem.resources)
+        return min(_BOOKING_ROWS // starts, _MOST_BOOKINGS) if terms.period else _QUEUE_STEPS
     briefing = problem.briefing
     rows = briefing.options + len(
         briefing.types if hindrances(briefing).pooled else problem.resources

@@ -20,7 +20,7 @@ from reusable_agents.running.episode import play, prepare
 from reusable_agents.training.evolution import Score, Strategy
 from reusable_agents.training.training_run import STAGES, TrainingRun
 from reusable_env import Problem
-from reusable_env.kernels import Floats, ratio
+from reusable_env.kernels import Floats, option_fields, ratio
 
 _REFINEMENTS = 24
 _STRATEGY = Strategy(pairs=8, narrowing=0.6, slowing=0.7)
@@ -28,6 +28,7 @@ _SPREAD = 0.1
 _MOST_REGIMES = 8  # With more, prices are for their mean demand.
 # Log-multiples of a resource's mean price at which its curves can be bent.
 _KNOTS = np.array([-1.0, -0.3, 0.3, 1.0])
+_LACKING = np.arange(len(option_fields.LACKING))
 _OVERALL = 4  # the coupling, the balance, the level, and the tilt from short stays to long
 
 
@@ -49,10 +50,7 @@ def search(run: TrainingRun) -> dict[str, Any]:
     heights = np.log(ratio(start.prices, start.means.mean(axis=(0, 1))[:, None, None]).clip(1e-9))
 
     def policy(point: Floats) -> TrainedPolicy:
-        # The stakes move all together, and each by itself.
-        moved = (
-            None if stakes is None else stakes * np.exp(3 * (point[priced] + point[priced + 1 :]))
-        )
+        moved = None if stakes is None else _move_tolls(stakes, point[priced:])
         stored = StoredTariff.of(_bend(start, heights, point[:priced]), moved)
         candidate = trained_for(problem, stored)
         prepare(candidate, problem)
@@ -62,7 +60,7 @@ def search(run: TrainingRun) -> dict[str, Any]:
         seed = run.first_training_seed + generation
         return [play(problem, policy(point), seed, run.episode).objective for point in points]
 
-    origin = np.zeros(priced + (0 if stakes is None else 1 + len(stakes)))
+    origin = np.zeros(priced + (0 if stakes is None else 1 + len(_LACKING) + len(stakes)))
     return evolve(run, _STRATEGY, _SPREAD, origin, policy, score, run.episode)
 
 
@@ -90,6 +88,16 @@ def evolve(
         if (done := run.share_done(steps)) * STAGES >= min(len(run.checkpoints), STAGES):
             run.checkpoint(policy(centre), steps, centre.tobytes())
     return {"pairs": strategy.pairs, "spread": spread}
+
+
+def _move_tolls(stakes: Floats, point: Floats) -> dict[str, Floats]:
+    """Move the stakes all together, the factors on what is blocked, and each stake by itself."""
+    level, factors, each = np.split(point, [1, 1 + len(_LACKING)])
+    return {
+        "stakes": stakes * np.exp(3 * level + each * 4 / len(each) ** 0.5),
+        # A part is discounted by 1 + what is lacking, and every part should move as far.
+        "toll_factors": (1 + 2 * factors * (1 + _LACKING)).clip(0),
+    }
 
 
 def _true_forecast(problem: Problem) -> Forecast:

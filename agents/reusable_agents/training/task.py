@@ -16,6 +16,7 @@ _SHORTEST_EPISODE, _FEWEST_CYCLES = 5_000, 2
 _FEWEST_REGIMES = 20
 _FEWEST_WAITING = 60_000  # requests, where they wait or book ahead
 _MOST_GRAIN = 1 / 3
+_SCENES = 12
 _SHORTEST_LOOKAHEAD, _LONGEST_LOOKAHEAD = 150, 2_000
 
 
@@ -60,6 +61,7 @@ class Task:
 
         A busy resource stands idle by about the root of its capacity, counted in customers. Where
         capacity binds, the LP is solved without that part: its own prices would jam the system.
+        Where demand changes they are means over time, as a peak's would idle it off the peak.
         """
         if not self.lp_s.resource_prices.any():
             return self.lp_s.positive_prices()
@@ -68,8 +70,12 @@ class Task:
         usable = briefing.capacity * np.where(
             self.stock, self._durations / problem.horizon, 1 - grain
         )
-        lp = estimate_lp_s(briefing, problem.probabilities, 1e-3, fitting=True, capacity=usable)
-        return lp.positive_prices()
+        scenes = [(problem.probabilities, 1.0)] if self.stock.any() else _scenes(problem)
+        prices = np.zeros(len(problem.objectives) + len(problem.resources))
+        for chances, share in scenes:
+            lp = estimate_lp_s(briefing, chances, 1e-3, fitting=True, capacity=usable)
+            prices += share * lp.positive_prices()
+        return prices
 
     @cached_property
     def rents(self) -> Floats:
@@ -78,6 +84,19 @@ class Task:
         rents = self.prices[len(problem.objectives) :] * briefing.capacity
         spans = np.where(self.stock, self._durations / problem.horizon, 1.0)
         return rents * spans / briefing.scales.typical_reward
+
+
+def _scenes(problem: Problem) -> list[tuple[Floats, float]]:
+    """Return the chances in a few seasons and regimes, each with its share of the time."""
+    demand = problem.demand
+    order = demand.totals_by_season(np.ones(len(demand.mean))).argsort()
+    lengths = demand.season_steps[order] if len(order) > 1 else np.ones(1)
+    times = np.outer(demand.regime_shares, lengths).cumsum()
+    places = times.searchsorted((np.arange(_SCENES) + 0.5) / _SCENES * times[-1])
+    return [
+        (demand.chances(order[place % len(order)], place // len(order)), count / _SCENES)
+        for place, count in zip(*np.unique(places, return_counts=True), strict=True)
+    ]
 
 
 def _longest_regime(problem: Problem) -> float:

@@ -26,23 +26,18 @@ from tables.leaderboard.store import Store
 FILE = Path(__file__).with_name("hard.json")
 VERSION = 1
 """Once released, any change to the suite or to its references needs a new version."""
-INSTANCES, EPISODES = 3, 8
+INSTANCES, EPISODES = 3, 16
+STEPS = {"queue": 1_000_000, "booking": 2_000_000, "at once": 200_000}
+"""The budget of one training. The at-once candidates have many options, and so dear steps."""
 OF_REWARD, OF_LOSS = 0.03, 0.1
 """A lead must be one of these shares of the baseline's reward, or of its gap to the bound."""
 
 
 class Candidate(NamedTuple):
-    """A scenario that may qualify, and the budget of a training on it."""
+    """A scenario that may qualify."""
 
     group: references.Group
     problem: str
-    steps: int
-    search: int | None = None  # policy-search's steps, if not its default
-
-    @property
-    def searcher(self) -> str:
-        """``policy-search`` with its budget here."""
-        return spell_call("policy-search", {"steps": self.search} if self.search else {})
 
     @property
     def instances(self) -> list[str]:
@@ -51,21 +46,27 @@ class Candidate(NamedTuple):
 
 
 CANDIDATES = {
-    "call-centre": Candidate("queue", "call-centre(horizon=57600)", 600_000),
-    "busy-calls": Candidate("queue", "call-centre(agents=13, horizon=28800)", 600_000, 10**7),
-    "quiet-calls": Candidate("queue", "call-centre(agents=24, horizon=28800)", 600_000, 10**7),
-    "cluster": Candidate("queue", "cluster(horizon=57600)", 600_000, 12_000_000),
-    "clinic": Candidate("booking", "clinic(horizon=2000000)", 600_000),
-    "hotel": Candidate("booking", "hotel(horizon=145600)", 600_000, 20_000_000),
-    "channels": Candidate("at once", "channels(horizon=20000)", 100_000, 1_000_000),
+    "call-centre": Candidate("queue", "call-centre(horizon=28800)"),
+    "busy-calls": Candidate("queue", "call-centre(agents=13, horizon=28800)"),
+    "quiet-calls": Candidate("queue", "call-centre(agents=24, horizon=28800)"),
+    "cluster": Candidate("queue", "cluster(horizon=28800)"),
+    "clinic": Candidate("booking", "clinic(horizon=1000000)"),
+    "hotel": Candidate("booking", "hotel(horizon=72800)"),
+    "small-hotel": Candidate("booking", "hotel(rooms=20, horizon=72800)"),
+    "channels": Candidate("at once", "channels(horizon=20000)"),
+    "quiet-channels": Candidate("at once", "channels(erlangs=6.5, horizon=20000)"),
 }
 EVERYWHERE = ("greedy", "imwu", "imwu(eta=0)", "osa", "osa(eta=0)", "bid-price")
+_CHARGES = [spell_call("bid-price", {"bookings": {"charge": c}}) for c in (0.7, 0.93, 1.0, 1.07)]
 RULES = {
     "queue": (*EVERYWHERE, "fcfs", "easy", "sjf", "smallest-area", "earliest-due", "priority"),
-    "booking": (*EVERYWHERE, "least-booked"),
+    "booking": (*EVERYWHERE, "least-booked", *_CHARGES),
     "at once": (*EVERYWHERE, "inventory-balancing", "dual-descent", "decomposition"),
 }
-"""The agents that do not learn. ``priority`` also runs in the best order that a search finds."""
+"""The agents that do not learn. ``priority`` also runs in the best order that a search finds.
+
+For bookings, ``charge`` is the one setting of ``bid-price`` that was seen to matter.
+"""
 LEARNED: tuple[str, ...] = ("policy-search",)
 """Those that learn outside the protocol, and may be the best known."""
 LEARNER = "ppo"
@@ -81,7 +82,7 @@ def measure(
         if stage == "hard-ppo":
             sound &= _train(name, executor, again)
             continue
-        agents = [*asked] or [*(RULES[each.group] if stage == "hard-rules" else [each.searcher])]
+        agents = [*asked] or [*(RULES[each.group] if stage == "hard-rules" else LEARNED)]
         known = measured(Store.load(FILE), each)
         if "priority" in agents and (again or not any("order=" in rule for rule in known)):
             agents.append(_best_priority(each.instances))
@@ -114,7 +115,7 @@ def _train(name: str, executor: Executor, again: bool) -> bool:
     each = CANDIDATES[name]
     if not again and _key(each) in Store.load(FILE).trainings:
         return True
-    plans = {name: learners.Plan(each.problem, each.steps, each.instances, EPISODES)}
+    plans = {name: learners.Plan(each.problem, STEPS[each.group], each.instances, EPISODES)}
     spec = make_spec(LEARNER, learners.ppo)
     done, failures = protocol.run_trainings(spec, plans, protocol.TRAINING_SEEDS, executor)
     if failures:
@@ -127,7 +128,7 @@ def _train(name: str, executor: Executor, again: bool) -> bool:
 
 
 def _key(each: Candidate) -> str:
-    return f"{LEARNER}(steps={each.steps}) on {each.problem}"
+    return f"{LEARNER}(steps={STEPS[each.group]}) on {each.problem}"
 
 
 def trainings(store: Store, name: str) -> list[learners.Training] | None:
@@ -204,7 +205,7 @@ def write_references(store: Store) -> None:
         scenarios[name] = references.Scenario(
             group=each.group,
             problem=each.problem,
-            steps=each.steps,
+            steps=STEPS[each.group],
             seeds=EPISODES,
             baseline_agent=verdict.baseline,
             best_agent=verdict.best,

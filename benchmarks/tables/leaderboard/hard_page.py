@@ -9,7 +9,6 @@ from reusable_bench.scoring.hard import curves, references
 from reusable_bench.scoring.hard.model import HardScore, summarise
 from reusable_bench.scoring.model import with_interval
 from reusable_bench.scoring.running import why_apart
-from reusable_env.kernels import Floats
 from reusable_env.support import parse_call
 from tables import pages
 from tables.leaderboard import hard
@@ -28,18 +27,13 @@ def write(store: Store) -> None:
     for label in _SHOWN:
         agent = make_agent(label)
         kind = formatting.KNOWLEDGE[agent.knows].replace("trained", "trained on each")
-        tried = {name: _objectives(store, label, name) for name in suite.scenarios}
+        tried = {n: store.objectives(label, hard.CANDIDATES[n].instances) for n in suite.scenarios}
         if found := {name: each for name, each in tried.items() if each is not None}:
             scores.append(summarise(suite, label, kind, why_apart(agent, kind), found))
     scores.sort(key=lambda each: (each.apart is not None, not each.complete, -each.score))
     header = ["Agent", "Score", *(f"`{name}`" for name in suite.scenarios)]
     pages.write_table("leaderboard.md", "hard", [header, *(_row(s, suite) for s in scores)])
     pages.write_table("score.md", "hard", _candidate_rows(store), 3)
-
-
-def _objectives(store: Store, agent: str, name: str) -> Floats | None:
-    each = hard.CANDIDATES[name]
-    return store.objectives(each.searcher if agent == "policy-search" else agent, each.instances)
 
 
 def _row(score: HardScore, suite: references.References) -> list[str]:
@@ -55,7 +49,7 @@ def _row(score: HardScore, suite: references.References) -> list[str]:
 
 
 def _candidate_rows(store: Store) -> list[list[str]]:
-    rows = [["Scenario", "0 is", "100 is", "Gap at 0, %", "Lead, points", "Budget"]]
+    rows = [["Scenario", "0 is", "100 is", "Gap at 0, %", "Lead, points", "In the suite"]]
     verdicts = {name: found for name in hard.CANDIDATES if (found := hard.judge(store, name))}
     for name, verdict in sorted(verdicts.items(), key=lambda pair: not pair[1].qualifies):
         each, (lead, (low, _)) = hard.CANDIDATES[name], verdict.lead
@@ -67,7 +61,7 @@ def _candidate_rows(store: Store) -> list[list[str]]:
                 f"`{verdict.best}`",
                 f"{100 * (1 - verdict.reward):z.2f}",
                 f"{100 * lead:z.2f}&nbsp;±{100 * (lead - low):.2f}",
-                f"{each.steps:,}" if verdict.qualifies else "left out",
+                "yes" if verdict.qualifies else "no",
             ]
         )
     return rows

@@ -45,7 +45,6 @@ _REACHES = 2.0
 """A stretch lasts at least this many times as long as the calendar reaches ahead."""
 _UNSETTLED = 0.5
 """The price of a period whose requests are still to come, as a share of what others pay."""
-_KEPT = 0.5
 _TODAY, _EARLIEST, _LENGTH, _CHOSEN, _SECOND, _FILLED = range(6)
 
 
@@ -157,7 +156,7 @@ class BookingExperience:
         problem, episode, weights = self._stretches.begin()
         shared, terms = waiting_network(problem.briefing, layers), terms_of(problem)
         (step_time, rate), resources = pace(problem), len(problem.resources)
-        steps = max(self._rows / _KEPT / rate, _REACHES * terms.reach * terms.period / step_time)
+        steps = max(self._rows / rate, _REACHES * terms.reach * terms.period / step_time)
         steps = min(math.ceil(steps), problem.horizon)
         most, until = min(math.ceil(2 * steps * rate) + 64, steps + 1), episode.step + steps
         rows = max(min(self._rows, MOST_CELLS // (2 * len(shared.observation))), 1)

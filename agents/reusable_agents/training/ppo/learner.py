@@ -29,7 +29,10 @@ _LAST_RATE = 0.05  # of the first learning rate
 
 @dataclass(frozen=True)
 class Settings:
-    """As in Stable-Baselines3. ``n_steps`` is for each copy, and the last four have no effect."""
+    """As in Stable-Baselines3. ``n_steps`` is for each copy, and the last four have no effect.
+
+    Only ``ent_decay`` is new: the share of ``ent_coef`` that is gone by the end of the budget.
+    """
 
     learning_rate: float
     n_steps: int
@@ -37,6 +40,7 @@ class Settings:
     n_epochs: int
     ent_coef: float
     max_grad_norm: float
+    ent_decay: float = 0.0
     gamma: float = 1.0
     gae_lambda: float = 1.0
     clip_range: float = 0.2
@@ -54,7 +58,7 @@ class Settings:
     def __post_init__(self) -> None:
         for name, least in {"n_steps": 1, "batch_size": 1, "n_epochs": 1}.items():
             check_whole(name, getattr(self, name), least, 2**24)
-        for name in ("gamma", "gae_lambda"):
+        for name in ("gamma", "gae_lambda", "ent_decay"):
             check_number(name, getattr(self, name), 0, 1)
         check_number("ent_coef", self.ent_coef, -1e9, 1e9)
         sizes = "learning_rate max_grad_norm clip_range clip_range_vf vf_coef target_kl"
@@ -92,16 +96,16 @@ class Learner:
 
     def learn(self, experience: Experience, spent: float) -> None:
         """Gather one rollout, and improve on it. ``spent`` is the share of the budget, so far."""
-        rollout = experience.gather(self.layers())
+        settings, rollout = self.settings, experience.gather(self.layers())
         if len(rollout.known) > 1:
-            rate = self.settings.learning_rate * (1 - (1 - _LAST_RATE) * spent)
+            rate = settings.learning_rate * (1 - (1 - _LAST_RATE) * spent)
             self.network.optimizer.param_groups[0]["lr"] = rate
-            self._update(rollout, experience)
+            self._update(rollout, experience, settings.ent_coef * (1 - settings.ent_decay * spent))
             self.logger.record("train/learning_rate", rate)
         self.logger.record("time/total_timesteps", experience.steps)
         self.logger.dump(experience.steps)
 
-    def _update(self, rollout: Rollout, experience: Experience) -> None:
+    def _update(self, rollout: Rollout, experience: Experience, ent_coef: float) -> None:
         settings, network, known = self.settings, self.network, rollout.known
         observations, has_critic = rollout.observations, experience.has_critic
         actions = torch.from_numpy(rollout.scores / (1 + np.abs(rollout.scores)))
@@ -137,7 +141,7 @@ class Learner:
                 values = values.clamp(old_values[rows] - limit, old_values[rows] + limit)
             value_loss = torch.nn.functional.mse_loss(targets[rows], values)
             entropy_loss = -entropies.mean()
-            loss = policy_loss + settings.ent_coef * entropy_loss + settings.vf_coef * value_loss
+            loss = policy_loss + ent_coef * entropy_loss + settings.vf_coef * value_loss
 
             with torch.no_grad():
                 figures = {

@@ -31,16 +31,19 @@ from reusable_agents.training.recipes import QUEUE_PPO
 from reusable_env import Problem, ReplayProblem
 from reusable_env.kernels import PASS, Floats, QueueView, inline, reward_share
 
-_EPISODES, _COPIES = 6, 3
+_EPISODES, _COPIES = 16, 3
 _DECISIONS_PER_REQUEST = 8
-# In typical durations: the reach of the discount and of λ, how long a pass lasts, and in a log
-# the run below which a job is no more urgent.
-_LOOKAHEAD, _TRACE, _CRITIC_TRACE, _HOLD, _SHORTEST_RUN = 4.0, 0.4, 2.0, 0.01, 0.01
+# In typical durations: the reach of the discount, which a stretch lasts too, that of λ, and in a
+# log the run below which a job is no more urgent.
+_LOOKAHEAD, _TRACE, _CRITIC_TRACE, _SHORTEST_RUN = 4.0, 0.4, 2.0, 0.01
+_HOLD = 0.06
+"""How long a pass lasts, in the same unit. A shorter one changes too little to learn from."""
+_REQUESTS = 64, 256  # of a stretch, at least and at most
 _AGEING = 0.1
 """In a log a wait costs its bounded slowdown, and this times its square in typical durations."""
 _LUCK = 0.5  # the share of the other copies' advantage that is taken off
 _FOLLOWING = 0.1  # how fast the rewards' scale follows the rollouts
-_BANKED, _PASSED_AT, _WAITING, _RUNNING = range(4)
+_BANKED, _PASSED_AT, _WAITING, _RUNNING, _ASKED = range(5)
 
 
 class _Explorer(NamedTuple):
@@ -52,10 +55,11 @@ class _Explorer(NamedTuple):
     weights: Floats  # (I,)
     urgency: Floats  # (n,) of a log's requests, or else empty
     hold: float  # A pass lasts this long, unless somebody comes, ends or leaves.
-    memory: Floats  # (4,)
+    memory: Floats  # (5,)
 
     def pick(self, view: QueueView) -> int:
         memory, number, waiting = self.memory, self.notes.met[0], len(view.waiting.step)
+        memory[_ASKED] += 1
         is_same = memory[_WAITING] == waiting and memory[_RUNNING] == len(view.due)
         if is_same and view.now < memory[_PASSED_AT] + self.hold:
             return PASS
@@ -99,18 +103,21 @@ class QueueExperience:
     @staticmethod
     def settings(problem: Problem, given: Mapping[str, Any]) -> dict[str, Any]:
         """Return PPO's settings. ``gamma`` and ``gae_lambda`` are for each step of the clock."""
-        steps = terms_of(problem).typical_duration / pace(problem)[0]
+        step_time, rate = pace(problem)
+        steps = terms_of(problem).typical_duration / step_time
+        requests = int(np.clip(_LOOKAHEAD * steps * rate, *_REQUESTS))
         gamma, trace = (math.exp(-1 / (reach * steps)) for reach in (_LOOKAHEAD, _TRACE))
-        return {**QUEUE_PPO, "gamma": gamma, "gae_lambda": trace, **given}
+        return {**QUEUE_PPO, "n_steps": requests, "gamma": gamma, "gae_lambda": trace, **given}
 
     def __init__(self, episodes: Episodes, settings: Mapping[str, Any]) -> None:
         self.steps, self._settings, self._scale = 0, settings, 0.0
         self._stretches = Stretches(episodes, _EPISODES)
 
     def gather(self, layers: Sequence[Layer]) -> Rollout:
+        before = self.steps
         self._courses = [course for _ in range(_EPISODES) for course in self._play(layers)]
         notes = [course.notes for course in self._courses]
-        self.steps += max(sum(int(each.met[0]) for each in notes), self._settings["n_steps"])
+        self.steps = max(self.steps, before + self._settings["n_steps"])
         observations, scores = map(np.concatenate, zip(*map(kept, notes), strict=True))
         counts = [len(course.times) for course in self._courses]
         self._goes_on = np.concatenate([np.arange(count) < count - 1 for count in counts])
@@ -129,11 +136,13 @@ class QueueExperience:
         for each in [*(copy.deepcopy(episode) for _ in range(_COPIES - 1)), episode]:
             notes = new_notes(shared, min(_DECISIONS_PER_REQUEST * requests, most))
             facts, tables = np.zeros((len(notes.scores), 3)), [np.zeros((2, 0))]
-            explorer = _Explorer(shared, notes, facts, weights, urgency, hold, np.full(4, -1.0))
+            memory = np.array([0.0, -math.inf, 0, 0, 0])
+            explorer = _Explorer(shared, notes, facts, weights, urgency, hold, memory)
             while each.step < until and not each.over:
                 table = each.ledger.table
                 tables.append(np.array([table.step, table.rewards @ weights * (not is_log)]))
                 each.follow(explorer, notes.key, until)
+            self.steps += int(memory[_ASKED])  # A pass that lasts is many steps of the environment.
             times, steps, worth = facts[: notes.met[0]].T
             courses.append(_Course(notes, times / step_time, worth - _come_by(steps, tables)))
         self._stretches.end(episode)

@@ -28,8 +28,8 @@ WAITING: Mapping[str, type[QueueExperience | BookingExperience]] = {
     "booking": BookingExperience,
 }
 _WAITING_STAGES = 5  # Their checkpoints are scored on long episodes.
-_EAGERNESS = 1.0
-"""In a queue the first scores lie about this. An idle start would let the queue grow."""
+_FIRST_SCORES = {"queue": 1.0, "booking": -2.0}
+"""An idle start would let a queue grow. An eager one would jam a calendar, and never decline."""
 
 
 def train_shared(run: TrainingRun, returns: bool, given: Mapping[str, Any]) -> dict[str, Any]:
@@ -82,6 +82,5 @@ def new_learner(problem: Problem, settings: Settings, seed: int) -> Learner:
     blocks = hindrances(problem.briefing).any()
     env = ReusableEnv(problem, observation="options", actions="scores", blocks=blocks)
     learner = Learner(env, settings, seed)
-    if problem.briefing.timing == "queue":
-        learner.network.raise_scores(_EAGERNESS)
+    learner.network.raise_scores(_FIRST_SCORES.get(problem.briefing.timing, 0.0))
     return learner
