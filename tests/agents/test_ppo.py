@@ -1,5 +1,6 @@
 """PPO's update, and what it learns on queues, bookings and their logs."""
 
+import itertools
 import types
 
 import numpy as np
@@ -15,7 +16,9 @@ from reusable_agents.policies.shared_waiting import StoredSharedWaiting
 from reusable_agents.policies.trained import trained_for
 from reusable_agents.sb3 import OptionsPolicy
 from reusable_agents.training.ppo.learner import Learner, Settings
+from reusable_agents.training.ppo.queues import QueueExperience
 from reusable_agents.training.ppo.rollouts import Rollout
+from reusable_agents.training.ppo.training import new_learner
 from reusable_env import BookingProblem, QueueProblem, ReusableEnv, ReusableError
 from reusable_env.logs import read_log, replay_problem
 from reusable_env.sb3 import ReusableVecEnv
@@ -149,6 +152,21 @@ def test_a_model_plays_problems_of_other_sizes_and_kinds(tmp_path):
 def test_what_it_cannot_do_is_refused(problem, keys, message):
     with pytest.raises(ReusableError, match=message):
         train(problem(), **keys)
+
+
+def test_a_queue_s_budget_counts_each_step_that_the_environment_would_ask_for():
+    slow = [kind("slow", 0.1, 1, 200, patience=20)]
+    problem = QueueProblem(horizon=500, resources={"units": 2}, objectives={"pay": 1}, types=slow)
+    env, asked, over = ReusableEnv(problem), 0, False
+    env.reset(seed=0)
+    while not over:
+        asked, over = asked + 1, env.step(0)[3]
+    settings = QueueExperience.settings(problem, {})
+    learner = new_learner(problem, Settings(**settings), 0)
+    learner.network.raise_scores(-100)
+    experience = QueueExperience(itertools.repeat((problem, 0)), settings)
+    rollout = experience.gather(learner.layers())
+    assert experience.steps == 16 * 3 * asked > 2 * len(rollout.scores)
 
 
 def bookings(dear):

@@ -111,6 +111,14 @@ def test_shaping_the_reward_of_stock_changes_an_episode_s_sum_by_a_constant_alon
     assert rows.follows[-1] == END and (rows.follows[:-1] == NEXT).all()
 
 
+@pytest.mark.parametrize("turns", [("seasons", "steps"), ("regimes", "mean_steps")])
+def test_where_demand_changes_the_shaping_prices_are_means_over_time(turns):
+    steady, (key, length) = one_type(stay(50), resources={"units": 9}), turns
+    parts = [{"name": "open", length: 300}, {"name": "shut", length: 100, "demand": 0}]
+    peak, mean = (Task(each).prices[1] for each in (steady, steady.replace(**{key: parts})))
+    assert mean == pytest.approx(0.75 * peak, rel=0.01) and peak > 0
+
+
 def test_a_transition_lasts_until_the_next_customer_and_never_crosses_episodes():
     _, rows = gathered(table(horizon=100), 250)
     assert 180 < len(rows.types) < 245 and (rows.follows == CUT).sum() == 3

@@ -1,5 +1,6 @@
 """Planners and learners where what an option blocks decides."""
 
+import numpy as np
 import pytest
 
 from reusable_agents import load_policy, make_agent, run, train
@@ -48,8 +49,12 @@ def test_stepped_and_explained_it_decides_as_it_does_compiled(problem):
 
 
 def test_a_searched_policy_keeps_its_tolls_when_it_is_saved(tmp_path):
-    train(CELLS, "policy-search", steps=1).save(tmp_path)
-    assert lost(CELLS, load_policy(tmp_path)) < 0.8 * lost(CELLS, "greedy")
+    policies = []
+    train(CELLS, "policy-search", steps=1, watch=lambda _, policy: policies.append(policy))
+    policies[-1].save(tmp_path)
+    assert np.load(tmp_path / "weights.npz")["toll_factors"].std() > 0
+    assert lost(CELLS, load_policy(tmp_path)) == lost(CELLS, policies[-1])
+    assert lost(CELLS, policies[-1]) < 0.8 * lost(CELLS, "greedy")
 
 
 @pytest.mark.filterwarnings("ignore:After .* steps")

@@ -20,8 +20,8 @@ from tables.leaderboard.store import Store
 from tests.bench.samples import reusable, strict_json
 
 SMALL = {
-    "calls": hard.Candidate("queue", "call-centre(agents=9, horizon=1500)", 1_000),
-    "rush": hard.Candidate("at once", "rush-hour(chargers=6, horizon=1200)", 1_000),
+    "calls": hard.Candidate("queue", "call-centre(agents=9, horizon=1500)"),
+    "rush": hard.Candidate("at once", "rush-hour(chargers=6, horizon=1200)"),
 }
 
 
@@ -35,6 +35,7 @@ def measured(tmp_path_factory):
         patch.setattr(hard, "CANDIDATES", SMALL)
         patch.setattr(hard, "LEARNED", ("priority", "bid-price"))
         patch.setattr(hard, "EPISODES", 4)
+        patch.setattr(hard, "STEPS", dict.fromkeys(hard.STEPS, 1_000))
         assert main(["hard-rules", "--agents=greedy,imwu", "--jobs=1"])
         assert main(["hard-rules", "--agents=bid-price", "--scenarios=rush", "--jobs=1"])
         assert main(["hard-rules", "--agents=priority", "--scenarios=calls", "--jobs=1"])

@@ -7,7 +7,7 @@ from gymnasium.utils.env_checker import check_env
 
 from reusable_env import SCENARIOS, ReusableEnv, ReusableError, load_problem, scenario
 from reusable_env.kernels import blocked, follow_room, hindrances, kernel, new_blocking
-from reusable_env.observations.option_fields import OPTIONS, RESOURCES
+from reusable_env.observations.option_fields import LACKING, OPTIONS, RESOURCES
 from tests.agents.samples import shop, small_and_whole, table
 
 CELLS = scenario("channels", side=4, channels=16, erlangs=2)
@@ -21,17 +21,17 @@ def _ask(tables, memory, free, stakes, customer, option):
 
 
 def by_hand(problem, held, stakes, customer, option):
-    """Count from the problem's own keys, where every resource holds one call."""
+    """Count the parts from the problem's own keys, where every resource holds one call."""
     types = problem.to_dict()["types"]
     uses = [[{*action["outcomes"][0]["use"]} for action in each["actions"]] for each in types]
-    total = 0.0
+    parts = np.zeros(len(LACKING))
     for stake, options in zip(stakes, uses, strict=True):
         left = sum(not use & held for use in options)
         for use in options:
             if use & uses[customer][option]:
                 lacking = len(use & held)
-                total += stake / len(options) / (left + (lacking > 0)) / (1 + lacking)
-    return total * problem.briefing.typical_duration
+                parts[lacking] += stake / len(options) / (left + (lacking > 0)) / (1 + lacking)
+    return parts * problem.briefing.typical_duration
 
 
 def test_it_is_what_counting_gives_in_any_state_and_after_any_other():
@@ -42,8 +42,10 @@ def test_it_is_what_counting_gives_in_any_state_and_after_any_other():
         held = random.random(len(names)) < share
         cell = customer * 16 + option
         held[tables.resource[tables.first_entry[cell] : tables.first_entry[cell + 1]]] = False
+        tables.factors[:] = random.random(len(LACKING))
         found = _ask(tables, memory, CELLS.to_ticks(1.0 - held), stakes, customer, option)
-        assert found == pytest.approx(by_hand(CELLS, {*names[held]}, stakes, customer, option))
+        parts = by_hand(CELLS, {*names[held]}, stakes, customer, option)
+        assert found == pytest.approx(parts @ tables.factors)
 
 
 @pytest.mark.parametrize(("held", "steps"), [(0, 30), (9, 3)])
@@ -70,8 +72,8 @@ def test_the_columns_are_added_to_the_same_observation(problem):
         action = plain.action_space.sample()
         narrow, seen = plain.step(action)[0], wide.step(action)[0]
         assert wide.observation_space.contains(seen)
-        most = max(most, seen["options"][:, -1].max())
-        np.testing.assert_equal(seen | {"options": seen["options"][:, :-2]}, narrow)
+        most = max(most, seen["options"][:, len(OPTIONS) + 1].max())
+        np.testing.assert_equal(seen | {"options": seen["options"][:, : len(OPTIONS)]}, narrow)
     assert most > 0
 
 
@@ -84,10 +86,11 @@ def test_it_weighs_by_the_calls_seen_and_shows_each_cells_room():
             calls[customer] += customer >= 0
             if mask.any() and step % 10 == 0:
                 held, option = {*names[info["occupancy"] > 0]}, mask.nonzero()[0][-1]
-                lost = by_hand(CELLS, held, calls / step, customer, option)
-                shown = seen["options"][option, len(OPTIONS)]
+                parts = by_hand(CELLS, held, calls / step, customer, option)
+                lost, (shown, _, *shares) = parts.sum(), seen["options"][option, len(OPTIONS) :]
+                assert shares == pytest.approx(parts / lost, abs=1e-6)
                 assert shown == pytest.approx((lost - 1) / (lost + 1), abs=1e-5)
-                assert seen["options"][mask > 0, -1].min() == 0
+                assert seen["options"][mask > 0, len(OPTIONS) + 1].min() == 0
                 assert seen["resources"][customer, RESOURCES.index("fill")] == 1 - mask.sum() / 8
             seen, *_, info = env.step(int(mask.argmax()) + 1)
 
@@ -97,7 +100,7 @@ def test_the_channels_id_has_a_row_for_each_cell_and_none_for_a_resource():
     env = gymnasium.make(SCENARIOS["channels"].env_id).unwrapped
     check_env(env)
     assert env.observation_space["resources"].shape[0] == 49
-    assert gymnasium.spaces.flatdim(env.observation_space) < 2_600
+    assert gymnasium.spaces.flatdim(env.observation_space) < len(env.problem.resources)
 
 
 @pytest.mark.parametrize(
