@@ -50,14 +50,14 @@ CANDIDATES = {
     "busy-calls": Candidate("queue", "call-centre(agents=13, horizon=28800)"),
     "quiet-calls": Candidate("queue", "call-centre(agents=24, horizon=28800)"),
     "cluster": Candidate("queue", "cluster(horizon=28800)"),
-    "clinic": Candidate("booking", "clinic(horizon=1000000)"),
-    "hotel": Candidate("booking", "hotel(horizon=72800)"),
-    "small-hotel": Candidate("booking", "hotel(rooms=20, horizon=72800)"),
+    "clinic": Candidate("booking", "clinic(horizon=2000000)"),
+    "hotel": Candidate("booking", "hotel(horizon=145600)"),
+    "small-hotel": Candidate("booking", "hotel(rooms=20, horizon=145600)"),
     "channels": Candidate("at once", "channels(horizon=20000)"),
     "quiet-channels": Candidate("at once", "channels(erlangs=6.5, horizon=20000)"),
 }
 EVERYWHERE = ("greedy", "imwu", "imwu(eta=0)", "osa", "osa(eta=0)", "bid-price")
-_CHARGES = [spell_call("bid-price", {"bookings": {"charge": c}}) for c in (0.7, 0.93, 1.0, 1.07)]
+_CHARGES = [spell_call("bid-price", {"bookings": {"charge": c}}) for c in (0.93, 1.0)]
 RULES = {
     "queue": (*EVERYWHERE, "fcfs", "easy", "sjf", "smallest-area", "earliest-due", "priority"),
     "booking": (*EVERYWHERE, "least-booked", *_CHARGES),
