@@ -2,7 +2,8 @@
 
 python examples/hard_suite.py [STEPS [SCENARIO]]
 
-With STEPS it is a quick try, which the score then says. Put your method in `my_ppo`.
+It takes some hours. With STEPS it is a quick try, which the score then says. Put your method in
+`my_ppo`.
 """
 
 import sys
@@ -12,7 +13,7 @@ from stable_baselines3.common.vec_env import DummyVecEnv
 
 from reusable_agents.sb3 import OptionsPolicy
 from reusable_bench import Learner, score
-from reusable_env import ReusableEnv
+from reusable_env import ReusableEnv, load_problem
 
 OPTIONS = {"observation": "options", "actions": "scores", "reward": "shaped", "info": False}
 COPIES, ROLLOUT = 8, 128
@@ -21,8 +22,10 @@ COPIES, ROLLOUT = 8, 128
 @Learner
 def my_ppo(course):
     """One training from scratch. It is called for each scenario and training seed."""
+    # Where nobody waits, the agent can be shown the demand that each option would block.
+    options = OPTIONS | {"blocks": not load_problem(course.scenario).waits}
     envs = DummyVecEnv(
-        [lambda name=name: ReusableEnv(name, **OPTIONS) for name in course.instances[:COPIES]]
+        [lambda name=name: ReusableEnv(name, **options) for name in course.instances[:COPIES]]
     )
     model = PPO(
         OptionsPolicy,

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from reusable_agents import Agent, as_agent, make_agent, run
+from reusable_agents.training.ppo.serving import Copy
 from reusable_bench import Learner, score
 from reusable_bench.harness import AgentFailedWarning
 from reusable_bench.scoring.hard import references
@@ -220,10 +221,12 @@ def test_an_agent_with_an_advantage_is_listed_apart(small, agent, settings, reas
     assert "listed apart" in result.headline
 
 
-def test_ppo_keeps_to_the_protocol(small):
-    result = score("ppo", suite="hard", scenarios="rush", steps=20_000, training_seeds=1, jobs=1)
+def test_ppo_keeps_to_the_protocol_and_counts_the_steps_in_which_nobody_came(small, monkeypatch):
+    taken, gather = [], Copy.gather
+    monkeypatch.setattr(Copy, "gather", lambda *given: taken.append(given[2]) or gather(*given))
+    result = score("ppo", suite="hard", scenarios="rush", steps=60_000, training_seeds=1, jobs=1)
     (curve,) = result.scenarios["rush"].curves
-    assert curve[0][0] == 0 < curve[-1][0] <= 20_000
+    assert curve[0][0] == 0 < curve[-1][0] == sum(taken) <= 60_000
 
 
 def test_the_example_prints_a_score(small, monkeypatch, capsys):

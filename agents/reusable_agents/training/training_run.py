@@ -44,9 +44,11 @@ class TrainingRun:
         spent: The share of the budget that is spent.
         steps_done: The steps before this process began.
         state: What the algorithm saved at its last checkpoint, if it is being resumed.
-        watch: Is given the steps and the policy of each checkpoint.
+        uncounted: The environment's steps that the budget leaves out, as when nobody came.
+        watch: Is given all of the environment's steps, and the policy, at each checkpoint.
     """
 
+    uncounted = 0
     watch: Callable[[int, TrainedPolicy], object] | None = None
 
     def __init__(
@@ -113,7 +115,7 @@ class TrainingRun:
         if self._file is not None:
             self._save(self._file, state)
         if self.watch is not None:
-            self.watch(steps, policy)
+            self.watch(steps + self.uncounted, policy)
 
     def share_done(self, steps: int) -> float:
         """Report and return the share of the budget that is spent, in steps or in time."""

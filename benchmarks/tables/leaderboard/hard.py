@@ -27,7 +27,7 @@ FILE = Path(__file__).with_name("hard.json")
 VERSION = 1
 """Once released, any change to the suite or to its references needs a new version."""
 INSTANCES, EPISODES = 3, 16
-STEPS = {"queue": 1_000_000, "booking": 2_000_000, "at once": 200_000}
+STEPS = {"queue": 1_000_000, "booking": 2_000_000, "at once": 400_000}
 """The budget of one training. The at-once candidates have many options, and so dear steps."""
 OF_REWARD, OF_LOSS = 0.03, 0.1
 """A lead must be one of these shares of the baseline's reward, or of its gap to the bound."""

@@ -213,7 +213,7 @@ class ServingExperience:
         layers: Sequence[Layer],
     ) -> None:
         task, briefing, episodes = run.task, run.problem.briefing, run.episodes(stage)
-        self.steps, self._task, self._settings = 0, task, settings
+        self.steps, self._run, self._settings = 0, run, settings
         width = shared_policy(briefing, layers, None).observer.width
         self._rows = new_transitions(_COPIES * settings["n_steps"], width, briefing.options)
         self._room, (self._margins, self._counts) = self._rows, np.zeros((2, run.types))
@@ -221,10 +221,12 @@ class ServingExperience:
         # The copies start apart, so that every rollout shows early and late states alike.
         spread = task.clock or min(_WARM_UP_DURATIONS * task.duration, task.episode)
         for place, copy in enumerate(self._copies):
-            copy.gather(layers, round(spread * place / _COPIES), some(self._room, 0, 0))
+            steps = round(spread * place / _COPIES)
+            copy.gather(layers, steps, some(self._room, 0, 0))
+            run.uncounted += steps
 
     def gather(self, layers: Sequence[Layer]) -> Rollout:
-        task, each, filled = self._task, self._settings["n_steps"], 0
+        task, each, filled = self._run.task, self._settings["n_steps"], 0
         steps = each / max(task.problem.probabilities.sum(), 1e-3)
         # Where stays are long, steps that are not kept carry the copies on to new states cheaply.
         steps = max(steps, min(task.duration, steps * 32 / task.problem.briefing.options))
@@ -233,6 +235,7 @@ class ServingExperience:
         for copy in self._copies:
             filled += copy.gather(layers, math.ceil(steps), some(self._room, filled, filled + each))
         self.steps += max(filled, each)
+        self._run.uncounted += _COPIES * math.ceil(steps) - max(filled, each)
         rows = self._rows = some(self._room, 0, filled)
         return Rollout(rows.observations, rows.scores, np.flatnonzero(rows.follows != CUT))
 

@@ -26,8 +26,8 @@ from reusable_env.support import HORIZON, check_whole, instance_name
 _FIRST_INSTANCE, _INSTANCES = 100, 16
 _CURVE_POINTS, _CURVE_EPISODES = 7, 1
 _TRAINING_SHARE = 0.8  # of the progress. The rest is for scoring.
-_PPO_SHARE = 0.9
-"""Of the budget. The rest is for its warm-up, and for its last rollout, which runs over."""
+_PPO_SHARE, _PPO_SHARE_AT_ONCE = 0.9, 0.6
+"""Of the budget. The rest is for its last rollout, which runs over, and at once for its warm-up."""
 
 
 class Plan(NamedTuple):
@@ -123,10 +123,13 @@ class Learner(Agent):
 @Learner
 def ppo(course: Course) -> None:
     """Train the built-in ``ppo`` across instances. It sees no return times."""
+    problem = load_problem(course.instances[0])
+    # Its own budget counts customers, and serving at once a step need not bring one.
+    share = _PPO_SHARE if problem.waits else _PPO_SHARE_AT_ONCE * problem.probabilities.sum()
     with warnings.catch_warnings(action="ignore", category=WeakPolicyWarning):
         train(
             course.scenario,
-            steps=int(_PPO_SHARE * course.steps),
+            steps=int(share * course.steps),
             seed=course.seed,
             returns=False,
             instances=_INSTANCES,
