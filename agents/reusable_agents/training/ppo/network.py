@@ -161,7 +161,7 @@ class OptionsPolicy(MultiInputActorCriticPolicy):
 
     @torch.no_grad()
     def raise_scores(self, amount: float) -> None:
-        """Make an untrained network more willing to serve."""
+        """Make an untrained network more willing to serve, or by a negative amount less."""
         self.get_parameter("actor.3.bias").add_(amount)
 
     @torch.no_grad()
