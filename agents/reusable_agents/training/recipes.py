@@ -61,7 +61,6 @@ BOOKING_PPO: Mapping[str, Any] = {
     **QUEUE_PPO,
     "learning_rate": 2e-3,
     "n_steps": 4096,
-    "n_epochs": 1,
     "ent_coef": 0.02,
     "ent_decay": 1.0,
 }

@@ -45,6 +45,8 @@ _REACHES = 2.0
 """A stretch lasts at least this many times as long as the calendar reaches ahead."""
 _UNSETTLED = 0.5
 """The price of a period whose requests are still to come, as a share of what others pay."""
+_STARTS, _MOST_EPOCHS = 32, 4
+"""An epoch takes time for each start, so there are as many as score about so many a decision."""
 _TODAY, _EARLIEST, _LENGTH, _CHOSEN, _SECOND, _FILLED = range(6)
 
 
@@ -147,7 +149,8 @@ class BookingExperience:
             raise ReusableError(
                 f"On bookings ppo has no critic or discount. Leave out {min(unused)}."
             )
-        return {**BOOKING_PPO, **given}
+        epochs = int(np.clip(_STARTS // terms_of(problem).window.max(), 1, _MOST_EPOCHS))
+        return {**BOOKING_PPO, "n_epochs": epochs, **given}
 
     def __init__(self, episodes: Episodes, settings: Mapping[str, Any]) -> None:
         self.steps, self._rows, self._stretches = 0, settings["n_steps"], Stretches(episodes, 1)
