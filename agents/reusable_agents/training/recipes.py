@@ -45,7 +45,8 @@ MANY_CUSTOMERS = 50
 GENTLY: Mapping[str, Any] = {"learning_rate": 5e-3, "ent_coef": 0.003}
 """For problems in which every resource holds more customers than that, and they come back.
 
-There the best load is a narrow band, which large steps and much noise miss.
+There the best load is a narrow band, which large steps and much noise miss. So too where a type has
+many like options, whose small differences an entropy bonus would drown.
 """
 # One who is passed over is asked about again, so noise starts those whom the scores alone never
 # would. An entropy bonus would keep the policy leaning on that.

@@ -190,11 +190,11 @@ class Copy:
 
 def serving_settings(run: TrainingRun, given: Mapping[str, Any]) -> dict[str, Any]:
     """Return PPO's settings."""
-    briefing = run.problem.briefing
-    width = (blocks_observer if hindrances(briefing).any() else options_observer)(briefing).width
+    found = hindrances(briefing := run.problem.briefing)
+    width = (blocks_observer if found.any() else options_observer)(briefing).width
     rows = max(16, min(SHARED_PPO["n_steps"], MOST_CELLS // width // _COPIES))
     settings = {**SHARED_PPO, "n_steps": rows, "batch_size": 2 * rows}
-    if not run.task.clock and run.problem.briefing.xi < 1 / MANY_CUSTOMERS:
+    if not run.task.clock and (found.pooled or briefing.xi < 1 / MANY_CUSTOMERS):
         settings |= GENTLY
     return settings | {"gamma": 1 - 1 / run.task.lookahead, **given}
 
