@@ -119,6 +119,24 @@ def test_released_policies_still_open_and_play_without_torch():
     assert second == pytest.approx([1.9366, 0.7255925])  # The shared network fits any problem.
 
 
+CELLS = "channels(side=4, channels=20, erlangs=1.8, horizon=12000)"
+
+
+@pytest.mark.parametrize(
+    ("kind", "problem", "objective"),
+    [
+        ("queue-rule", "call-centre(horizon=2880)", 0.795139),
+        ("shared-waiting", "call-centre(horizon=2880)", 0.730556),
+        ("booking-rule", "hotel(rooms=9, horizon=14000)", 7.747857),
+        ("tolls", CELLS, 0.9605),
+        ("shared-blocks", CELLS, 0.958333),
+    ],
+)
+def test_a_policy_of_format_3_earns_what_it_did_when_it_was_stored(kind, problem, objective):
+    policy = load_policy(FIXTURES / f"policy-3-{kind}")
+    assert run(problem, policy).objective == pytest.approx(objective, abs=1e-6)
+
+
 class Trap:
     def __init__(self, path):
         self.path = path
