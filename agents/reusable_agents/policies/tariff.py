@@ -46,11 +46,13 @@ class StoredTariff(Stored):
 
     def is_sound(self, objectives: int, resources: int) -> bool:
         arrays = dict(self.arrays)
-        tolls = [arrays.pop(name) for name in ("stakes", "toll_factors") if name in arrays]
-        return is_tariff(arrays, objectives, resources) and (
-            [each.shape for each in tolls if each.min(initial=0) >= 0]
-            == [arrays["factors"].shape[1:], (len(option_fields.LACKING),)] * bool(tolls)
-        )
+        stakes, factors = arrays.pop("stakes", None), arrays.pop("toll_factors", None)
+        if not is_tariff(arrays, objectives, resources):
+            return False
+        if stakes is None or factors is None:
+            return stakes is None and factors is None
+        shapes = arrays["factors"].shape[1:], (len(option_fields.LACKING),)
+        return (stakes.shape, factors.shape) == shapes and stakes.min() >= 0 and factors.min() >= 0
 
     def build(self, problem: Problem) -> Policy:
         briefing, arrays = problem.briefing, self.arrays
