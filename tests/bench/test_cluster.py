@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from reusable_bench import benchmark
+from reusable_bench import Learner, benchmark, score
 from reusable_bench.harness import AgentFailedWarning
 from reusable_bench.results import provenance
 from reusable_env import ReusableError
@@ -73,6 +73,13 @@ def test_workers_need_none_of_the_users_files(cluster, tmp_path, monkeypatch):
         assert not any(client.run(lambda: "far_agent" in sys.modules).values())
     assert figures_of(there) == figures_of(benchmark(desk(), "far_agent:Mine", seeds=2, jobs=1))
     del sys.modules["far_agent"], sys.modules["far_helper"]
+
+
+def test_a_learner_trains_on_the_workers_to_the_same_score(cluster):
+    learner = Learner(lambda course: course.report(0, "sjf" if course.seed else "greedy"))
+    asked = {"suite": "hard", "scenarios": "quiet-calls", "training_seeds": 2}
+    there = score(learner, cluster=cluster.scheduler_address, **asked)
+    assert there == score(learner, jobs=1, **asked)
 
 
 def test_a_worker_with_another_release_is_refused(cluster, monkeypatch):

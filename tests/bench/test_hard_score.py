@@ -12,7 +12,8 @@ from reusable_agents.training.ppo.serving import Copy
 from reusable_bench import Learner, score
 from reusable_bench.harness import AgentFailedWarning
 from reusable_bench.scoring.hard import references
-from reusable_bench.scoring.hard.model import jackknife
+from reusable_bench.scoring.hard.learners import Training
+from reusable_bench.scoring.hard.model import HardScore, jackknife, summarise
 from reusable_env import ReusableEnv, ReusableError, load_problem
 from tables import pages
 from tables.leaderboard import hard
@@ -95,6 +96,16 @@ def test_the_interval_covers_the_luck_of_seeds_and_of_episodes(of_seeds, of_epis
         low, high = jackknife(luck + random.normal(0, 1, (3, 2, 8))).interval
         covered.append(low <= 0 <= high)
     assert np.mean(covered) == pytest.approx(0.95, abs=0.025)
+
+
+def test_a_stored_training_gives_the_score_that_was_stored_with_it():
+    folder = pages.ROOT / "tests" / "fixtures" / "score-3-learner"
+    stored = json.loads((folder / "trainings" / "quiet-calls-0.json").read_text())
+    then = HardScore.model_validate_json((folder / "score.json").read_text())
+    trainings = {"quiet-calls": [Training.model_validate(stored["training"])]}
+    now = summarise(references.shipped(), then.agent, then.kind, then.apart, trainings, {}, {})
+    assert (now.suite, now.references) == (then.suite, then.references) == (1, "df6fd445")
+    assert (now.score, *now.score_ci) == pytest.approx((then.score, *then.score_ci))
 
 
 def test_the_best_rule_scores_0_and_the_best_known_100(small):

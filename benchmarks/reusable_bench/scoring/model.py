@@ -9,7 +9,7 @@ import numpy as np
 
 from reusable_bench import formatting
 from reusable_bench.results import bootstrap, statistics
-from reusable_bench.results.records import Failure, Record
+from reusable_bench.results.records import FORMAT, Failure, Record
 from reusable_bench.results.statistics import Interval
 from reusable_bench.scoring.references import References, Scenario, Suite
 from reusable_env.support import printable
@@ -38,6 +38,7 @@ class Score(Record):
     """An agent's score, on which ``greedy`` is 0 and each scenario's best built-in agent is 100.
 
     Attributes:
+        format: The version of these keys, which is that of results.
         kind: What the agent knows, in words.
         suite: The suite's version. Only scores of one version can be compared.
         references: A hash of the reference figures.
@@ -48,6 +49,7 @@ class Score(Record):
         failures: Where the agent raised in the course of its work, and not for lack of fit.
     """
 
+    format: int = FORMAT
     agent: str
     kind: str
     suite: int

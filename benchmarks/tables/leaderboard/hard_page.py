@@ -9,7 +9,6 @@ from reusable_bench.scoring.hard import curves, references
 from reusable_bench.scoring.hard.model import HardScore, summarise
 from reusable_bench.scoring.model import with_interval
 from reusable_bench.scoring.running import why_apart
-from reusable_env.support import parse_call
 from tables import pages
 from tables.leaderboard import hard
 from tables.leaderboard.store import Store
@@ -33,7 +32,7 @@ def write(store: Store) -> None:
     scores.sort(key=lambda each: (each.apart is not None, not each.complete, -each.score))
     header = ["Agent", "Score", *(f"`{name}`" for name in suite.scenarios)]
     pages.write_table("leaderboard.md", "hard", [header, *(_row(s, suite) for s in scores)])
-    pages.write_table("score.md", "hard", _candidate_rows(store), 3)
+    pages.write_table("score.md", "hard", _candidate_rows(store), 4)
 
 
 def _row(score: HardScore, suite: references.References) -> list[str]:
@@ -49,14 +48,14 @@ def _row(score: HardScore, suite: references.References) -> list[str]:
 
 
 def _candidate_rows(store: Store) -> list[list[str]]:
-    rows = [["Scenario", "0 is", "100 is", "Gap at 0, %", "Lead, points", "In the suite"]]
+    rows = [["Name", "Problem", "0 is", "100 is", "Gap at 0, %", "Lead, points", "In the suite"]]
     verdicts = {name: found for name in hard.CANDIDATES if (found := hard.judge(store, name))}
     for name, verdict in sorted(verdicts.items(), key=lambda pair: not pair[1].qualifies):
         each, (lead, (low, _)) = hard.CANDIDATES[name], verdict.lead
-        settings = [f"{k}={v}" for k, v in parse_call(each.problem)[1].items() if k != "horizon"]
         rows.append(
             [
-                f"`{name}`" + "".join(f", `{setting}`" for setting in settings),
+                f"`{name}`",
+                f"`{each.problem}`",
                 f"`{verdict.baseline.partition('(order')[0]}`",
                 f"`{verdict.best}`",
                 f"{100 * (1 - verdict.reward):z.2f}",
