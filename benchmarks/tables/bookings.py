@@ -3,8 +3,8 @@
     python -m tables.bookings FOLDER [--only WORD] [--results FILE]
 
 It writes a table of docs/agents.md. FOLDER is that of docs/logs.md. Each case is added to
-FILE when it is done, and the same command resumes. With --only, the cases whose names have the
-word are printed, and the page is left alone.
+FILE, by default runs/bookings.json, when it is done, and the same command resumes. With --only,
+the cases whose names have the word are printed, and the page is left alone.
 """
 
 from __future__ import annotations
@@ -22,7 +22,8 @@ import pandas as pd
 
 from reusable_agents import run
 from reusable_env.logs import hindsight, read_log, replay_problem
-from tables.pages import write_table
+from reusable_env.support import write_atomically
+from tables.pages import ROOT, write_table
 
 ROOMS = {"H1": 120, "H2": 130}
 SHORT = ("2015-09-14", 28), ("2016-03-07", 90), ("2016-09-05", 240), ("2017-05-01", 60)
@@ -131,16 +132,15 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--only", default="")
-    parser.add_argument("--results", type=Path, default=Path("bookings-results.json"))
+    parser.add_argument("--results", type=Path, default=ROOT / "runs" / "bookings.json")
     asked = parser.parse_args()
     done = json.loads(asked.results.read_text("utf-8")) if asked.results.exists() else {}
     groups: dict[str, list[dict[str, float]]] = {}
     for group, name, measure in cases(asked.folder):
         if asked.only in (key := f"{group}: {name}"):
             if key not in done:
-                done[key], draft = measure(), asked.results.with_suffix(".part")
-                draft.write_text(json.dumps(done), "utf-8")
-                draft.replace(asked.results)
+                done[key] = measure()
+                write_atomically(asked.results, json.dumps(done))
             print(key, *(f"{agent} {value:.4g}" for agent, value in done[key].items()), flush=True)
             groups.setdefault(group, []).append(done[key])
     rows = [["Log", "Cases", "First come", "`bid-price`", "Least lead"]]
