@@ -10,6 +10,7 @@ from __future__ import annotations
 import time
 from typing import Any
 
+import torch
 from stable_baselines3 import PPO
 
 from reusable_env.sb3 import ReusableVecEnv
@@ -47,6 +48,7 @@ def share(problem: str, copies: int, settings: dict[str, Any], **options: Any) -
 
 def main() -> None:
     """Print the table."""
+    torch.set_num_threads(1)
     print("| Problem | Learner | Flat | With `info=False` | `options` |\n|---|---|---:|---:|---:|")
     cases: list[dict[str, Any]] = [
         {"observation": "flat"},
