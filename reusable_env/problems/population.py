@@ -63,9 +63,10 @@ def _fill(
     """Skip to the steps at which somebody would come at the peak, and keep each by its chance."""
     arrivals, peak, row = population.arrivals, population.peak, 0
     decay = 1 / math.log1p(-peak) if 0 < peak < 1 else 0.0
+    coming = _next_visit(key, step, horizon, decay) if peak > 0 else horizon
     while row < len(table.step):
-        gap = geometric(decay, uniform(split(split(key, step), _GAP))) if peak > 0 else NEVER
-        came = int(min(step + gap - 1, horizon))
+        # The next is drawn first, so that the processor works on it while this one is described.
+        came, coming = coming, _next_visit(key, coming + 1, horizon, decay)
         for passed in range(max(step, 1), min(came + 1, horizon) * (len(arrivals.leaving) > 1)):
             if uniform(split(split(key, passed), REGIME_ENDS)) < arrivals.leaving[regime]:
                 regime = draw(arrivals.following, regime, split(split(key, passed), NEXT_REGIME))
@@ -77,6 +78,12 @@ def _fill(
             customer = draw(arrivals.types, arrivals.table[season, regime], own)
             row += _describe(population, customer, came, own, table, row)
     return row, step, regime
+
+
+@inline
+def _next_visit(key: np.uint64, step: int, horizon: int, decay: float) -> int:
+    gap = geometric(decay, uniform(split(split(key, step), _GAP)))
+    return int(min(step + gap - 1, horizon))
 
 
 @inline
