@@ -65,8 +65,7 @@ def main() -> None:
         "CartPole": peer,
     }
     for name, arguments in starts.items():
-        seconds, megabytes = zip(*(process(*arguments) for _ in range(5)), strict=True)
-        print(f"{name}: {statistics.median(seconds):.2f} s, {max(megabytes):.0f} MB")
+        print(f"{name}: {statistics.median(process(*arguments)[0] for _ in range(5)):.2f} s")
     with tempfile.TemporaryDirectory() as empty:
         cold = process("-c", _FIRST_STEP, NUMBA_CACHE_DIR=empty)
     print("the same first step from an empty cache: {:.1f} s, {:.0f} MB".format(*cold))
@@ -75,9 +74,10 @@ def main() -> None:
     sizes = {
         "horizon": [whole_run("assortment-20", "imwu", steps) for steps in (200_000, 2_000_000)],
         "types": [whole_run(f"assortment-20(types={n})", "imwu") for n in (1_000, 10_000)],
+        # Beyond 256 resources it no longer tries its tolls, and so would seem to get quicker.
         "resources, for bid-price": [
             whole_run(f"wavelengths(wavelengths={n}, erlangs={5 * n})", "bid-price")
-            for n in (4, 40)
+            for n in (1, 10)
         ],
         "products, for bid-price": [
             whole_run(f"assortment-20(products={n})", "bid-price") for n in (14, 140)
