@@ -1,7 +1,5 @@
 """Every agent has a defined result at the edges, and none but imwu-theory depends on units."""
 
-import re
-
 import numpy as np
 import pytest
 
@@ -58,7 +56,6 @@ def test_at_other_edges_every_agent_runs(case):
 
 @pytest.mark.parametrize("name", [*PLANNERS, *LEARNERS, "dqn(steps=0)"])
 def test_a_horizon_of_one_is_one_decision(name):
-    name = re.sub(r"steps=\d{4}", "steps=64", name)  # Here each step of training is an episode.
     result = run(table(horizon=1), name, seed=1)
     assert_defined(result)
     assert sum(counts.sum() for counts in result.fates.values()) == 1
