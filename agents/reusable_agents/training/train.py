@@ -79,7 +79,7 @@ def train(
             interruption, carries on from there.
         progress: Is told the share of the budget that is spent.
         watch: Is given the steps and the policy of each checkpoint, except on a log's requests.
-            On scores those steps include this call's warm-up, and those in which nobody came.
+            With score actions they include this call's warm-up, and those in which nobody came.
         settings: Passed to the Stable-Baselines3 algorithm, such as ``learning_rate``.
     """
     budget, (steps, seed) = steps, check_training(algo, steps, seed)
