@@ -32,7 +32,7 @@ def write(store: Store) -> None:
     scores.sort(key=lambda each: (each.apart is not None, not each.complete, -each.score))
     header = ["Agent", "Score", *(f"`{name}`" for name in suite.scenarios)]
     pages.write_table("leaderboard.md", "hard", [header, *(_row(s, suite) for s in scores)])
-    pages.write_table("score.md", "hard", _candidate_rows(store), 4)
+    pages.write_table("score.md", "hard", _candidate_rows(store), 3)
 
 
 def _row(score: HardScore, suite: references.References) -> list[str]:
@@ -48,19 +48,19 @@ def _row(score: HardScore, suite: references.References) -> list[str]:
 
 
 def _candidate_rows(store: Store) -> list[list[str]]:
-    rows = [["Name", "Problem", "0 is", "100 is", "Gap at 0, %", "Lead, points", "In the suite"]]
+    rows = [["Name", "0 is", "100 is", "Gap at 0, %", "Lead, points", "In the suite", "Problem"]]
     verdicts = {name: found for name in hard.CANDIDATES if (found := hard.judge(store, name))}
     for name, verdict in sorted(verdicts.items(), key=lambda pair: not pair[1].qualifies):
         each, (lead, (low, _)) = hard.CANDIDATES[name], verdict.lead
         rows.append(
             [
                 f"`{name}`",
-                f"`{each.problem}`",
                 f"`{verdict.baseline.partition('(order')[0]}`",
                 f"`{verdict.best}`",
                 f"{100 * (1 - verdict.reward):z.2f}",
                 f"{100 * lead:z.2f}&nbsp;±{100 * (lead - low):.2f}",
                 "yes" if verdict.qualifies else "no",
+                f"`{each.problem}`",
             ]
         )
     return rows
